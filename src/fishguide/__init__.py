@@ -1,0 +1,20 @@
+"""Guide a school of live fish with virtual fish. docs/interface.md lists what is public."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that each node loads only the libraries that it needs.
+_PUBLIC = {
+    "InputError": "fishguide.errors",
+    "load_policy": "fishguide.guidance.policies",
+    "load_trial": "fishguide.recording.load",
+}
+__all__ = ["InputError", "load_policy", "load_trial"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _PUBLIC:
+        raise AttributeError(f"module 'fishguide' has no attribute {name!r}")
+    return getattr(import_module(_PUBLIC[name]), name)

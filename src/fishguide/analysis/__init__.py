@@ -1,0 +1,1 @@
+"""Metrics, mixed models, figures and the report."""

@@ -1,0 +1,1 @@
+"""The `fishguide` command, one file per subcommand."""

@@ -1,0 +1,23 @@
+"""Failures that a user can act on. Commands print them without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class FishguideError(Exception):
+    """The work could not be done, for a cause that the message names."""
+
+    exit_status = 1
+
+
+class InputError(FishguideError, ValueError):
+    """An argument or a file is wrong. The message names the place, the cause and the way out."""
+
+    exit_status = 2
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known name nearest to `word`, or else lists them all."""
+    names = list(known)
+    nearest = get_close_matches(word.lower(), names, n=1)
+    return f"Did you mean {nearest[0]}?" if nearest else f"Choose from: {', '.join(names)}."

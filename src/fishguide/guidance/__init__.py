@@ -1,0 +1,1 @@
+"""Reference points, policies, agent motion, rewards and the trial protocol."""

@@ -1,0 +1,1 @@
+"""PPO, evaluation and sweeps."""

@@ -1,0 +1,1 @@
+"""School models, the virtual tank and the training environments."""

@@ -1,0 +1,1 @@
+"""What the fish see: images, formations and the window."""

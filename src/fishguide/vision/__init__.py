@@ -1,0 +1,1 @@
+"""Frame sources, detectors, the tracker and detector training."""
