@@ -1,0 +1,65 @@
+"""Trained policies, run with NumPy alone.
+
+A network is a stack of ReLU layers `hidden0`, `hidden1`, ... under the heads `policy` and `value`.
+Each has a `.weight` of shape (outputs, inputs) and a `.bias`, as in PyTorch.
+"""
+
+from itertools import count, takewhile
+
+import numpy as np
+
+from fishguide.arrays import Floats, Points
+from fishguide.errors import InputError
+from fishguide.guidance.motion import ACTIONS
+from fishguide.guidance.policy import Policy, facing_right
+from fishguide.guidance.policy_file import PolicyFile, Weights
+
+
+def hidden_layers(weights: Weights) -> list[str]:
+    names = (f"hidden{index}" for index in count())
+    return list(takewhile(lambda name: f"{name}.weight" in weights, names))
+
+
+def softmax(logits: Floats) -> Floats:
+    odds = np.exp(logits - logits.max(axis=-1, keepdims=True))
+    return odds / odds.sum(axis=-1, keepdims=True)
+
+
+class Network(Policy):
+    """A policy file whose network takes `inputs` numbers. A subclass says which they are."""
+
+    inputs: int
+
+    def __init__(self, name: str, sha256: str, file: PolicyFile) -> None:
+        self.beta, self.sampled = file.beta, file.sampled
+        self._layers = []
+        width = self.inputs
+        for layer in [*hidden_layers(file.weights), "policy"]:
+            weight, bias = (file.weights.get(f"{layer}.{part}") for part in ("weight", "bias"))
+            if weight is None or bias is None or bias.ndim != 1:
+                raise InputError(f"the layer {layer} is missing or incomplete.")
+            shape = (ACTIONS if layer == "policy" else len(bias), width)
+            if weight.shape != shape or len(bias) != shape[0]:
+                raise InputError(f"{layer}: expected the shape {shape}, found {weight.shape}.")
+            self._layers.append((weight.T.astype(float), bias.astype(float)))
+            width = len(bias)
+        super().__init__(name, sha256)
+
+    def forward(self, observations: Floats) -> Floats:
+        """Action probabilities (n, 8) for observations (n, inputs)."""
+        for weight, bias in self._layers[:-1]:
+            observations = np.maximum(observations @ weight + bias, 0)
+        weight, bias = self._layers[-1]
+        return softmax(observations @ weight + bias)
+
+
+class Reactive(Network):
+    """The paper's policy. It sees the reference point and its own position, and has no memory."""
+
+    inputs = 4
+
+    def probabilities(
+        self, reference: Points, agents: Points, direction: int, fish: Points | None
+    ) -> Floats:
+        state = facing_right(np.stack([reference, agents], axis=1), direction)
+        return self.forward(state.reshape(-1, self.inputs))
