@@ -1,0 +1,31 @@
+"""The virtual agents of a trial, in continuous time."""
+
+import numpy as np
+
+from fishguide.arrays import Floats, Points
+from fishguide.guidance.motion import lag
+
+
+def start_positions(count: int) -> Points:
+    """Midway between the ends, so as to favour neither, and evenly spread in height."""
+    return np.column_stack([np.full(count, 0.5), np.arange(1, count + 1) / (count + 1)])
+
+
+class Agents:
+    """Each agent glides toward its latest target, and faces the way it moves."""
+
+    def __init__(self, count: int, lag_rate_per_s: float) -> None:
+        self._rate_per_s = lag_rate_per_s
+        self._origin = self._target = start_positions(count)
+        self._since_s = 0.0
+        self.heading_rad: Floats = np.zeros(count)
+
+    def position(self, time_s: float) -> Points:
+        return lag(self._origin, self._target, self._rate_per_s, max(0.0, time_s - self._since_s))
+
+    def send_to(self, target: Points, time_s: float) -> None:
+        self._origin, self._target, self._since_s = self.position(time_s), target, time_s
+        dx, dy = (target - self._origin).T
+        # Straight up or down, an image keeps the side that it faced.
+        side = np.where(np.abs(dx) > 1e-3, dx, np.copysign(1e-3, np.cos(self.heading_rad)))
+        self.heading_rad = np.where(np.hypot(dx, dy) > 1e-3, np.arctan2(dy, side), self.heading_rad)

@@ -1,0 +1,50 @@
+"""The point of the school that each agent attends to."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fishguide.arrays import Points
+
+StepState = Literal["fresh", "kept", "held"]
+
+
+def reference_points(fish: Points, agents: Points) -> Points:
+    """One point per agent, for at least one fish. Shapes: (n, 2), (m, 2) -> (m, 2).
+
+    One agent gets the global centroid. Several get the k-means clusters, matched to them by
+    the Hungarian algorithm. With too few distinct fish, spare agents take the nearest cluster.
+    """
+    if len(agents) <= 1:
+        return np.tile(fish.mean(axis=0), (len(agents), 1))
+    # These take a second to import, which a trial with one agent need not spend.
+    from scipy.optimize import linear_sum_assignment
+    from sklearn.cluster import KMeans
+
+    # Sorted and rounded, so that neither the detector's order nor near-twins upset k-means.
+    centres, counts = np.unique(fish.round(6), axis=0, return_counts=True)
+    if len(centres) > len(agents):
+        clustering = KMeans(n_clusters=len(agents), n_init=3, random_state=0)
+        centres = clustering.fit(centres, sample_weight=counts).cluster_centers_
+    distance = np.linalg.norm(agents[:, None] - centres[None], axis=2)
+    choice = distance.argmin(axis=1)
+    matched_agents, matched_centres = linear_sum_assignment(distance)
+    choice[matched_agents] = matched_centres
+    return centres[choice]
+
+
+@dataclass
+class ReferenceKeeper:
+    """Bridges steps without fish: the last points serve for `keep_s`, and then there are none."""
+
+    keep_s: float
+    _last: tuple[float, Points] | None = None
+
+    def update(self, time_s: float, fish: Points, agents: Points) -> tuple[StepState, Points]:
+        if len(fish):
+            self._last = time_s, reference_points(fish, agents)
+            return "fresh", self._last[1]
+        if self._last and round(time_s - self._last[0], 6) <= self.keep_s:
+            return "kept", self._last[1]
+        return "held", np.empty((0, 2))

@@ -1,0 +1,51 @@
+"""The topics of a trial and their types. docs/bags.md says what each holds."""
+
+FRAMES = "/camera/image_raw/compressed"
+RAW_FRAMES = "/camera/image_raw"
+CAMERA_INFO = "/camera/camera_info"
+DETECTIONS = "/fish/detections"
+CENTROID = "/fish/centroid"
+OVERLAY = "/fish/overlay/compressed"
+MARKERS = "/fish/markers"
+TRUE_FISH = "/sim/fish"
+STEP = "/trial/step"
+STEP_FISH = "/guide/fish"
+STEP_FRAME = "/guide/frame"
+STEP_AGENTS = "/guide/agents"
+REFERENCE = "/guide/reference"
+TARGETS = "/guide/targets"
+ACTION = "/guide/action"
+REWARD = "/guide/reward"
+POSES = "/agents/poses"
+INFO = "/trial/info"
+EVENTS = "/trial/events"
+DIAGNOSTICS = "/diagnostics"
+
+TYPES = {
+    FRAMES: "sensor_msgs/msg/CompressedImage",
+    RAW_FRAMES: "sensor_msgs/msg/Image",
+    CAMERA_INFO: "sensor_msgs/msg/CameraInfo",
+    DETECTIONS: "sensor_msgs/msg/PointCloud2",
+    CENTROID: "geometry_msgs/msg/PointStamped",
+    OVERLAY: "sensor_msgs/msg/CompressedImage",
+    MARKERS: "visualization_msgs/msg/MarkerArray",
+    TRUE_FISH: "sensor_msgs/msg/PointCloud2",
+    STEP: "geometry_msgs/msg/Vector3Stamped",
+    STEP_FISH: "sensor_msgs/msg/PointCloud2",
+    STEP_FRAME: "sensor_msgs/msg/TimeReference",
+    STEP_AGENTS: "geometry_msgs/msg/PoseArray",
+    REFERENCE: "geometry_msgs/msg/PoseArray",
+    TARGETS: "geometry_msgs/msg/PoseArray",
+    ACTION: "std_msgs/msg/Int32MultiArray",
+    REWARD: "std_msgs/msg/Float64MultiArray",
+    POSES: "geometry_msgs/msg/PoseArray",
+    INFO: "std_msgs/msg/String",
+    EVENTS: "std_msgs/msg/String",
+    DIAGNOSTICS: "diagnostic_msgs/msg/DiagnosticArray",
+}
+
+PER_STEP = (STEP, STEP_FISH, STEP_FRAME, STEP_AGENTS, REFERENCE, TARGETS, ACTION, REWARD)
+"""A step is finished when each of these has a message with its stamp."""
+
+LEAD_IN, CONTROL, PAUSED, ENDED = range(4)
+"""The phases of /trial/step."""

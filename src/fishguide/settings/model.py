@@ -1,0 +1,79 @@
+"""The base of all settings: frozen, typed, lenient about spelling and strict about meaning."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from fishguide.errors import InputError, suggestion
+
+
+def _decimal_point(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    text = value.strip().replace("\u2212", "-")
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
+        raise ValueError("the comma may mark decimals or thousands; use a point, or no mark")
+    return text.replace(",", ".") if re.fullmatch(r"[+-]?\d+,\d+", text) else text
+
+
+Number = Annotated[float, BeforeValidator(_decimal_point)]
+"""A float that may be written with a decimal comma."""
+
+_SPELLINGS = {"grey": "gray"}
+
+
+class Model(BaseModel):
+    """Names and choices may be in any letter case. An empty value leaves the default."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def named(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        """`given` under the model's own names. Raises ValueError for a name that is not one."""
+        values: dict[str, Any] = {}
+        for key, value in given.items():
+            name = str(key).strip().lower().replace("-", "_")
+            if name not in cls.model_fields:
+                raise ValueError(f"{key} is not a known name. {suggestion(name, cls.model_fields)}")
+            if name in values:
+                raise ValueError(f"{name} is given twice. Keep one.")
+            if isinstance(value, str) and _has_choices(cls.model_fields[name].annotation):
+                value = _SPELLINGS.get(value.strip().lower(), value.strip().lower())
+            if value is not None:
+                values[name] = value
+        return values
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spell(cls, given: Any) -> Any:
+        return cls.named(given) if isinstance(given, Mapping) else given
+
+
+def _has_choices(annotation: Any) -> bool:
+    return any(get_origin(part) is Literal for part in (annotation, *get_args(annotation)))
+
+
+AnyModel = TypeVar("AnyModel", bound=BaseModel)
+
+
+def checked(model: type[AnyModel], values: Mapping[str, Any], place: str = "") -> AnyModel:
+    """The values as a `model`, or an InputError that names `place` and the first fault."""
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        name = ".".join(str(part + 1 if isinstance(part, int) else part) for part in fault["loc"])
+        reason = fault["msg"].removeprefix("Value error, ").rstrip(".")
+        reason = reason.replace("Input should be", "expected")
+        if fault["type"] == "missing":
+            text = f"{name} is missing"
+        elif fault["type"] in ("model_type", "dict_type"):
+            text = f"{name}: expected indented `name: value` lines"
+        elif isinstance(fault["input"], Mapping):
+            text = f"{name}: {reason}" if name else reason
+        else:
+            text = f"{name} is {fault['input']!r:.80}: {reason[0].lower()}{reason[1:]}"
+        text += "" if text.endswith("?") else "."
+        raise InputError(f"{place}: {text}" if place else text) from None

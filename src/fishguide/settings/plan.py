@@ -1,0 +1,90 @@
+"""A trial with every choice made and checked: all that its nodes are told."""
+
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from fishguide.guidance.protocol import Protocol
+from fishguide.settings.rig import Rig
+from fishguide.settings.trial import TrialSettings
+from fishguide.stimulus.look import Look
+
+SourceKind = Literal["virtual", "file", "device", "topic"]
+
+
+class Identity(BaseModel):
+    name: str
+    sha256: str
+
+
+class Plan(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    experiment: str
+    run_id: str
+    started_ns: int
+    source: SourceKind
+    settings: TrialSettings
+    rig: Rig
+    policy: Identity
+    detector: Identity
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def subjects(self) -> str:
+        return {"virtual": "simulated", "file": "filmed"}.get(self.source, "live")
+
+    @property
+    def live(self) -> bool:
+        return self.subjects == "live"
+
+    @property
+    def fast(self) -> bool:
+        return self.settings.pace == "fast"
+
+    @property
+    def has_frames(self) -> bool:
+        return self.settings.detector != "ideal"
+
+    @property
+    def seed(self) -> int:
+        return self.settings.seed or 0
+
+    @property
+    def out(self) -> Path:
+        return Path(self.settings.out or "")
+
+    @property
+    def agent_count(self) -> int:
+        return agent_count(self.settings)
+
+    @property
+    def protocol(self) -> Protocol:
+        return Protocol(self.settings.steps, self.settings.switch_every, self.settings.step_s)
+
+    @property
+    def step_ns(self) -> int:
+        return round(self.settings.step_s * 1e9)
+
+    @property
+    def lead_in_ns(self) -> int:
+        """From the start of the source to step 1. The virtual fish get time to form a school."""
+        return 2 * self.step_ns if self.source == "virtual" else 0
+
+    @property
+    def look(self) -> Look:
+        settings = self.settings
+        return Look(
+            settings.background,
+            settings.size,
+            max(1, (settings.images or 0) // max(1, self.agent_count)),
+            Path(settings.image) if settings.image else None,
+            self.rig.tank.fish_length_mm,
+        )
+
+
+def agent_count(settings: TrialSettings) -> int:
+    if settings.policy == "none":
+        return 0
+    return 1 if settings.agents == "fixed" else settings.agents

@@ -1,0 +1,128 @@
+"""The rig file: one lab's camera, tank and display."""
+
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+import yaml
+from platformdirs import user_config_path
+from pydantic import Field, model_validator
+
+from fishguide.arena.tank import FISH_LENGTH_MM, Tank
+from fishguide.files import replacing
+from fishguide.settings.model import Model, Number, checked
+from fishguide.settings.yaml_file import check_version, read_yaml
+
+RIG_VERSION = 1
+
+Pixels = Annotated[int, Field(ge=16, le=16384)]
+Row = tuple[Number, Number, Number]
+
+
+class Lens(Model):
+    """As in a ROS camera_info file: the camera matrix, and OpenCV's distortion coefficients."""
+
+    matrix: tuple[Row, Row, Row]
+    distortion: tuple[Number, ...]
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if len(self.distortion) not in (4, 5, 8):
+            raise ValueError(f"distortion has {len(self.distortion)} numbers; expected 4, 5 or 8")
+        if min(self.matrix[0][0], self.matrix[1][1]) <= 0:
+            raise ValueError("the matrix needs positive focal lengths")
+        return self
+
+
+class RigCamera(Model):
+    """`device` takes the values of the argument `camera`. The size is what the corners refer to."""
+
+    device: str | None = None
+    width_px: Pixels | None = None
+    height_px: Pixels | None = None
+    fps: Annotated[Number, Field(gt=0, le=1000)] | None = None
+    lens: Lens | None = None
+
+    @model_validator(mode="after")
+    def _whole_size(self) -> Self:
+        if (self.width_px is None) != (self.height_px is None):
+            raise ValueError("give both width_px and height_px, or neither")
+        return self
+
+    @property
+    def size_px(self) -> tuple[int, int] | None:
+        return (self.width_px, self.height_px) if self.width_px and self.height_px else None
+
+
+class RigTank(Model):
+    """`corners_px` are two opposite corners of the swimming region, as the camera sees them."""
+
+    width_mm: Annotated[Number, Field(ge=50, le=10_000)] = Tank.width_mm
+    height_mm: Annotated[Number, Field(ge=50, le=10_000)] = Tank.height_mm
+    corners_px: tuple[tuple[Number, Number], tuple[Number, Number]] | None = None
+    fish_length_mm: Annotated[Number, Field(ge=2, le=1000)] = FISH_LENGTH_MM
+
+    @model_validator(mode="after")
+    def _encloses_a_region(self) -> Self:
+        if self.corners_px and np.abs(np.subtract(*self.corners_px)).min() < 16:
+            raise ValueError("corners_px must be opposite corners, at least 16 px apart in x and y")
+        return self
+
+    @property
+    def size(self) -> Tank:
+        return Tank(self.width_mm, self.height_mm)
+
+
+class RigDisplay(Model):
+    """`camera_to_display` is the paper's matrix A, applied to pixels freed of lens distortion."""
+
+    index: Annotated[int, Field(ge=0, le=63)]
+    width_px: Pixels
+    height_px: Pixels
+    refresh_hz: Annotated[Number, Field(ge=10, le=500)] = 60.0
+    camera_to_display: tuple[Row, Row] | None = None
+
+    @model_validator(mode="after")
+    def _invertible(self) -> Self:
+        matrix = self.camera_to_display
+        if matrix and abs(np.linalg.det(np.array(matrix)[:, :2])) < 1e-6:
+            raise ValueError("camera_to_display maps the picture onto a line; calibrate again")
+        return self
+
+
+class Rig(Model):
+    """`measured` is what calibration found, and `settings` are this rig's default arguments."""
+
+    camera: RigCamera = Field(default_factory=RigCamera)
+    tank: RigTank = Field(default_factory=RigTank)
+    display: RigDisplay | None = None
+    measured: dict[str, Any] = Field(default_factory=dict)
+    settings: dict[str, str | None] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _calibration_is_whole(self) -> Self:
+        if self.display and self.display.camera_to_display and not self.tank.corners_px:
+            raise ValueError("display.camera_to_display needs tank.corners_px")
+        return self
+
+
+def default_rig_path() -> Path:
+    return user_config_path("fishguide") / "rig.yaml"
+
+
+def read_rig(path: Path) -> Rig:
+    return checked(Rig, check_version(read_yaml(path), path, RIG_VERSION), str(path))
+
+
+def write_rig(rig: Rig, path: Path) -> None:
+    content = {
+        key: part for key, part in rig.model_dump(mode="json", exclude_none=True).items() if part
+    }
+    text = yaml.safe_dump(
+        {"version": RIG_VERSION, **content},
+        sort_keys=False,
+        default_flow_style=None,
+        allow_unicode=True,
+    )
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")

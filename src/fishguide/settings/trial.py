@@ -1,0 +1,120 @@
+"""The arguments of a trial. Their defaults are in config/defaults.yaml."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from fishguide.settings.model import Model, Number
+from fishguide.stimulus.look import Background, Size
+
+MAX_AGENTS = 8
+
+Text = Annotated[str, Field(max_length=4000)]
+
+
+class TrialSettings(Model):
+    """None means that the value is worked out before the start, as its description says."""
+
+    camera: Text | None = Field(
+        None,
+        description="virtual, a device (0, /dev/video0), a video, a folder of frames, or "
+        "topic:/name. Default: the rig's camera, or virtual without a rig file.",
+    )
+    fps: Annotated[Number, Field(ge=0.1, le=1000)] | None = Field(
+        None,
+        description="Frames a second of a folder of frames or of the virtual camera. "
+        "Default: 30, or 10 for the virtual camera with pace:=fast.",
+    )
+    detector: Text = Field(
+        description="background, yolo, a model file, or ideal (the virtual tank's true positions)."
+    )
+    policy: Text = Field(
+        description="paper, paper-as-printed, robust, cooperative, lead, random, none (no images), "
+        "yoked:BAG (an earlier trial's motion, open loop), or a policy file."
+    )
+    background: Background = Field(description="The screen's background: white, gray or black.")
+    size: Size = Field(description="Image length: small, medium or large (0.6, 1 or 1.5 fish).")
+    fish: int = Field(ge=1, le=100, description="The number of fish in the tank.")
+    agents: Literal["fixed"] | int = Field(
+        description=f"fixed (one agent, drawn as a diamond), or 1-{MAX_AGENTS} independent agents."
+    )
+    images: Annotated[int, Field(ge=0, le=4 * MAX_AGENTS)] | None = Field(
+        None,
+        description="Images on the screen in all, shared evenly, at most 4 to an agent. "
+        "Default: 4 for fixed, else one for each agent.",
+    )
+    image: Text | None = Field(
+        None, description="A picture of a fish facing right, in place of the rummy-nose tetra."
+    )
+    series: Text | None = Field(
+        None,
+        description="The comparison that the trial belongs to; each gets its own model. "
+        "Default: the experiment's name.",
+    )
+    steps: int = Field(
+        ge=1, le=100_000, description="Control steps. Left at its default, a video shortens it."
+    )
+    switch_every: int = Field(ge=1, le=100_000, description="Steps between changes of direction.")
+    step_s: Annotated[Number, Field(ge=0.05, le=60, description="Seconds in a control step.")]
+    displacement: Annotated[
+        Number, Field(gt=0, le=1, description="An agent's move D, in tank coordinates.")
+    ]
+    lag_rate_per_s: Annotated[
+        Number, Field(gt=0, le=100, description="1/tau of an agent's first-order lag.")
+    ]
+    stale_s: Annotated[
+        Number, Field(gt=0, le=60, description="A step does not use a frame older than this.")
+    ]
+    keep_s: Annotated[
+        Number,
+        Field(
+            ge=0,
+            le=600,
+            description="Seconds for which the last reference point serves when no fish is "
+            "found. After that the agents stand still.",
+        ),
+    ]
+    seed: Annotated[int, Field(ge=0, lt=2**32)] | None = Field(
+        None, description="Seed of the policy and the virtual tank. Default: drawn, and recorded."
+    )
+    out: Text | None = Field(
+        None, description="The bag's folder, never overwritten. Default: a new one under bags/."
+    )
+    record_frames: bool = Field(description="true also records the camera's frames.")
+    pace: Literal["realtime", "fast"] = Field(
+        description="realtime, or fast: simulated time, no frame dropped, and repeatable."
+    )
+    headless: bool | None = Field(
+        None, description="true draws off-screen. Default: true with no screen and no rig."
+    )
+    operator: bool | None = Field(
+        None,
+        description="true opens the operator's window. Default: true on a rig with a second screen.",
+    )
+    network: Literal["local", "lan"] = Field(
+        description="local keeps the graph on this machine; lan opens it to the network."
+    )
+    remote_detector: bool = Field(
+        description="true waits for `fishguide run worker` on another machine to detect the fish. "
+        "Needs network:=lan."
+    )
+    rig: Text | None = Field(
+        None, description="A rig file, or none. Default: the one that `fishguide calibrate` wrote."
+    )
+    config: Text | None = Field(
+        None, description="A YAML file of these settings. Arguments override it."
+    )
+    fish_ids: Text = Field("", description="Which animals are in the tank; recorded as text.")
+    temperature_c: Annotated[Number, Field(ge=-5, le=50)] | None = Field(
+        None, description="The water's temperature, for the record."
+    )
+    notes: Text = Field("", description="Any remark, for the record.")
+
+    @field_validator("agents", mode="before")
+    @classmethod
+    def _fixed_or_a_count(cls, value: Any) -> Any:
+        counts = {str(count): count for count in range(1, MAX_AGENTS + 1)}
+        word = str(value).removesuffix(".0")
+        if word != "fixed" and word not in counts:
+            raise ValueError(f"expected fixed, or a number from 1 to {MAX_AGENTS}")
+        return counts.get(word, word)
