@@ -1,0 +1,128 @@
+"""Individual fish in many tanks at once. The virtual tank, the fit and training all use this."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fishguide.arena.tank import Tank
+from fishguide.arrays import Floats, Integers, Points
+from fishguide.errors import InputError
+from fishguide.sim import burst_coast as model
+from fishguide.sim.traits import Traits
+from fishguide.stimulus.formation import image_offsets, image_positions
+from fishguide.stimulus.look import Look
+
+MAX_FISH = 200
+MIN_TANK_MM = 50.0
+
+
+class Schools:
+    """One school for each entry of `fish` and `traits`, in tanks of one size and one look.
+
+    Arrays have a row for each tank, padded to the largest school; `present` marks the real fish.
+    """
+
+    def __init__(
+        self,
+        fish: Sequence[int],
+        traits: Sequence[Traits],
+        look: Look,
+        tank: Tank,
+        rng: np.random.Generator,
+    ) -> None:
+        if not 1 <= min(fish) <= max(fish) <= MAX_FISH:
+            wrong = min(fish) if min(fish) < 1 else max(fish)
+            raise InputError(f"A simulated school has 1 to {MAX_FISH} fish, not {wrong}.")
+        if not tank.size_mm.min() >= MIN_TANK_MM:
+            raise InputError(
+                f"A simulated tank is at least {MIN_TANK_MM:g} mm each way, not "
+                f"{tank.width_mm:g} x {tank.height_mm:g} mm."
+            )
+        self.time_s = 0.0
+        self._rng = rng
+        self._count = np.array(fish, dtype=np.int64)
+        self.present = np.arange(max(fish)) < self._count[:, None]
+        self._size_cm = tank.size_mm.astype(float) / 10
+        self._offsets = image_offsets(look, tank)
+        self._traits = np.array([_row(one, look) for one in traits], dtype=float)
+        self._state = self._release()
+
+    @property
+    def xy(self) -> Points:
+        """Tank coordinates, shape (tanks, fish, 2)."""
+        return model.positions(self._state, self.time_s) / self._size_cm
+
+    @property
+    def heading(self) -> Points:
+        """Unit vectors in true lengths, shape (tanks, fish, 2)."""
+        return self._state[..., model.HX : model.HY + 1].copy()
+
+    def advance(
+        self,
+        to_s: float,
+        agent_xy: Points,
+        target_xy: Points,
+        heading_rad: Floats,
+        lag_rate_per_s: float,
+        agents: Integers | None = None,
+    ) -> None:
+        """Swim until `to_s`, while agents lag from `agent_xy` towards `target_xy`.
+
+        Shapes: (tanks, n, 2), the same, and (tanks, n). Headings are in tank coordinates. `agents`
+        says how many of the n are displayed in each tank; by default all are.
+        """
+        if not np.isfinite(to_s):
+            raise InputError(f"The school cannot swim until {to_s} s.")
+        if to_s <= self.time_s:
+            return
+        each = len(self._offsets)
+        heading = np.stack([np.cos(heading_rad), np.sin(heading_rad)], axis=-1) * self._size_cm
+        heading /= np.hypot(heading[..., :1], heading[..., 1:])
+        columns = [
+            image_positions(agent_xy, self._offsets) * self._size_cm,
+            heading.repeat(each, axis=1),
+            image_positions(target_xy, self._offsets) * self._size_cm,
+        ]
+        shown = np.full(len(self._count), agent_xy.shape[1]) if agents is None else agents
+        # The compiled code checks no bounds.
+        if not len(agent_xy) == len(shown) == len(self._count) or shown.max() > agent_xy.shape[1]:
+            raise InputError(f"Expected agents for {len(self._count)} tanks: {agent_xy.shape}.")
+        model.swim(
+            self._state,
+            self._count,
+            self._traits,
+            np.ascontiguousarray(np.concatenate(columns, axis=2)),
+            shown.astype(np.int64) * each,
+            float(lag_rate_per_s),
+            self._size_cm,
+            self.time_s,
+            float(to_s),
+            self._rng,
+        )
+        self.time_s = float(to_s)
+
+    def _release(self) -> Floats:
+        """Each school starts as a loose group somewhere in the middle of its tank."""
+        rng, shape = self._rng, self.present.shape
+        state = np.zeros((*shape, model.END + 1))
+        xy = rng.uniform(0.35, 0.65, (shape[0], 1, 2)) + rng.uniform(-0.15, 0.15, (*shape, 2))
+        angle = rng.uniform(0, 2 * np.pi, (shape[0], 1)) + rng.normal(0, 0.5, shape)
+        state[..., model.X : model.Y + 1] = xy * self._size_cm
+        state[..., model.HX], state[..., model.HY] = np.cos(angle), np.sin(angle)
+        state[..., model.END] = rng.uniform(0, model.MIN_KICK_S, shape)
+        return state
+
+
+def _row(traits: Traits, look: Look) -> ArrayLike:
+    """In the order of the trait columns of `burst_coast`."""
+    return [
+        traits.noise_rad,
+        traits.wall_rad,
+        traits.wall_range_cm,
+        traits.attraction_rad,
+        traits.alignment_rad,
+        traits.speed_cm_s,
+        traits.pull(look),
+        traits.image_range_cm,
+    ]
