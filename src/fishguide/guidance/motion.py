@@ -24,7 +24,7 @@ class AgentMotion:
 
 def reflect(x: Floats) -> Floats:
     """Fold coordinates back into [0, 1], as a mirror at each wall would."""
-    return np.abs((x + 1.0) % 2.0 - 1.0)
+    return np.abs(x - 2.0 * np.rint(x / 2.0))
 
 
 def next_target(position: ArrayLike, action: ArrayLike, direction: int, step: float) -> Points:

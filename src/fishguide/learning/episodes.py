@@ -1,0 +1,95 @@
+"""Running a policy in the centroid simulator, and the paper's metric R."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishguide.arrays import Floats, Integers, Points
+from fishguide.errors import InputError
+from fishguide.guidance.policy import Policy
+from fishguide.guidance.rewards import progress_reward
+from fishguide.guidance.rules import Nobody
+from fishguide.sim.centroid import new_worlds, positions, step_all
+from fishguide.sim.centroid_model import CentroidModel
+
+EVALUATION_STEPS = 5000
+"""The paper's T'."""
+
+_BLOCKS = 20
+_FEWEST_BLOCKS = 5
+_SHORTEST_BLOCK = 180
+
+
+@dataclass(frozen=True)
+class Episodes:
+    """Unbroken runs side by side. Positions are at the start and after each step."""
+
+    school: Points
+    """Shape (steps + 1, runs, 2)."""
+    agent: Points
+    """Shape (steps + 1, runs, 2)."""
+    directions: Integers
+    """Shape (steps,)."""
+
+    @property
+    def r_base(self) -> Floats:
+        """Shape (steps, runs)."""
+        return progress_reward(self.school[1:, :, 0], self.directions[:, None].astype(float))
+
+    @property
+    def R(self) -> float:
+        return float(self.r_base.mean())
+
+    @property
+    def standard_error(self) -> float | None:
+        """Of R, or None if there are too few steps to tell.
+
+        Neighbouring steps are far from independent, so this comes from the means of whole runs
+        or, if those are few, of long blocks that hold whole spans of one direction.
+        """
+        steps, runs = self.r_base.shape
+        length = steps
+        if runs < _FEWEST_BLOCKS:
+            switches = np.flatnonzero(np.diff(self.directions))
+            span = int(switches[0]) + 1 if len(switches) else 1
+            length = -(-max(steps // _BLOCKS, _SHORTEST_BLOCK) // span) * span
+        blocks = steps // length
+        if blocks * runs < _FEWEST_BLOCKS:
+            return None
+        means = self.r_base[: blocks * length].reshape(blocks, length, runs).mean(axis=1)
+        return float(means.std(ddof=1) * np.sqrt(length / (steps * runs)))
+
+
+def schedule(steps: int, switch_every: int | None) -> Integers:
+    """The direction at each step: rightward first, and for ever without `switch_every`."""
+    return 1 - 2 * (np.arange(steps) // (switch_every or steps) % 2)
+
+
+def play(
+    policy: Policy,
+    model: CentroidModel,
+    steps: int = EVALUATION_STEPS,
+    seed: int = 0,
+    switch_every: int | None = None,
+    runs: int = 1,
+) -> Episodes:
+    """Let a policy guide the school through `Policy.act`, just as the live graph calls it."""
+    if policy.needs_fish:
+        raise InputError(
+            f"policy {policy.name}: looks at single fish, and the centroid simulator has none. "
+            "Use --school individual."
+        )
+    absent = isinstance(policy, Nobody)
+    worlds = new_worlds(model.model_copy(update={"p": 1.0}) if absent else model, runs, seed)
+    policy.reset(seed, model.motion)
+    directions = schedule(steps, switch_every)
+    path = np.empty((steps + 1, runs, 2, 2))
+    path[0] = positions(worlds)
+    actions = np.zeros(runs, np.int64)
+    for t, direction in enumerate(directions.tolist()):
+        if not absent:
+            # Agents that act alone do not mind that each has a tank of its own.
+            actions = policy.act(path[t, :, 0], path[t, :, 1], direction)
+        step_all(worlds, actions, np.full(runs, direction), np.nan)
+        path[t + 1] = positions(worlds)
+    return Episodes(path[:, :, 0], path[:, :, 1], directions)
