@@ -87,7 +87,7 @@ def swim(
     image_count: Integers,
     lag_rate_per_s: float,
     size: Floats,
-    from_s: float,
+    since_s: float,
     to_s: float,
     rng: np.random.Generator,
 ) -> None:
@@ -116,7 +116,7 @@ def swim(
                     urge = social_turn(me, school[i], other_x - x, other_y - y, 0.0, own)
                     if abs(urge) > abs(turn):
                         turn, pace = urge, school[i, PEAK]
-            left = math.exp(lag_rate_per_s * (from_s - now))
+            left = math.exp(lag_rate_per_s * (since_s - now))
             for i in range(image_count[tank]):
                 image = images[tank, i]
                 dx = image[TO_X] + (image[X] - image[TO_X]) * left - x

@@ -64,10 +64,11 @@ class Schools:
         agent_xy: Points,
         target_xy: Points,
         heading_rad: Floats,
-        lag_rate_per_s: float,
+        lag_rate_per_s: float = 0.0,
+        since_s: float = 0.0,
         agents: Integers | None = None,
     ) -> None:
-        """Swim until `to_s`, while agents lag from `agent_xy` towards `target_xy`.
+        """Swim until `to_s`, while agents lag from `agent_xy`, at `since_s`, to `target_xy`.
 
         Shapes: (tanks, n, 2), the same, and (tanks, n). Headings are in tank coordinates. `agents`
         says how many of the n are displayed in each tank; by default all are.
@@ -96,7 +97,7 @@ class Schools:
             shown.astype(np.int64) * each,
             float(lag_rate_per_s),
             self._size_cm,
-            self.time_s,
+            float(since_s),
             float(to_s),
             self._rng,
         )

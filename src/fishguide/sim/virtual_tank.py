@@ -38,7 +38,7 @@ class VirtualTank:
         """
         agents = np.asarray(agent_xy, dtype=float).reshape(1, -1, 2)
         heading = np.asarray(heading_rad, dtype=float).reshape(1, -1)
-        self._school.advance(to_s, agents, agents, heading, lag_rate_per_s=0.0)
+        self._school.advance(to_s, agents, agents, heading)
 
     def render(self) -> Image:
         """What the camera sees now: a new 1280x720 BGR frame."""

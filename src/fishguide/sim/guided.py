@@ -1,0 +1,151 @@
+"""Whole trials of the paper's physical protocol on simulated fish, with no ROS and no pixels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from fishguide.arena.tank import Tank
+from fishguide.arrays import Floats, Integers, Points
+from fishguide.errors import InputError
+from fishguide.guidance.agents import Agents, start_positions
+from fishguide.guidance.motion import AgentMotion, next_target
+from fishguide.guidance.policy import Policy
+from fishguide.guidance.protocol import Protocol
+from fishguide.guidance.reference import reference_points
+from fishguide.guidance.rewards import progress_reward
+from fishguide.sim.schools import Schools
+from fishguide.sim.traits import Traits
+from fishguide.stimulus.look import Look
+
+MAX_AGENTS = 8
+MAX_POSITIONS = 100_000_000
+END_ZONE = 0.3
+_LONG_AGO_S = -1e9
+_PAPER_PROTOCOL, _PAPER_MOTION, _PAPER_TANK, _FITTED = Protocol(), AgentMotion(), Tank(), Traits()
+
+
+class GuidedSchools:
+    """Schools with their agents, one control step at a time.
+
+    Agent arrays have a row for each tank, padded to the most agents; `shown` marks the real ones.
+    """
+
+    def __init__(self, schools: Schools, agents: Sequence[int], motion: AgentMotion) -> None:
+        if not 0 <= min(agents) <= max(agents) <= MAX_AGENTS:
+            wrong = min(agents) if min(agents) < 0 else max(agents)
+            raise InputError(f"A simulated tank shows 0 to {MAX_AGENTS} agents, not {wrong}.")
+        self.schools, self.motion = schools, motion
+        self._count = np.array(agents)
+        self.shown = np.arange(max(agents)) < self._count[:, None]
+        self._target = np.full((*self.shown.shape, 2), 0.5)
+        self._target[self.shown] = np.concatenate([start_positions(count) for count in agents])
+        self._origin, self._since_s = self._target, 0.0
+        self._agents = Agents(self.shown.size, motion.lag_rate_per_s)
+        self._agents.send_to(self._target.reshape(-1, 2), _LONG_AGO_S)
+        self._agents.heading_rad = np.zeros(self.shown.size)
+
+    @property
+    def agent_xy(self) -> Points:
+        return self._agents.position(self.schools.time_s).reshape(self._target.shape)
+
+    def command(self, actions: Integers, direction: int) -> None:
+        """Send the agents off. `actions` has the shape (tanks, agents)."""
+        self._origin, self._since_s = self.agent_xy, self.schools.time_s
+        self._target = next_target(self._origin, actions, direction, self.motion.displacement)
+        self._agents.send_to(self._target.reshape(-1, 2), self._since_s)
+
+    def advance(self, to_s: float) -> None:
+        heading = self._agents.heading_rad.reshape(self.shown.shape)
+        lag = self.motion.lag_rate_per_s, self._since_s
+        self.schools.advance(to_s, self._origin, self._target, heading, *lag, self._count)
+
+    def step(self, actions: Integers, direction: int) -> None:
+        self.command(actions, direction)
+        self.advance(self.schools.time_s + self.motion.step_s)
+
+
+@dataclass(frozen=True)
+class GuidedTrial:
+    """Row i is step i + 1, and positions are those when the step began, as in a bag."""
+
+    direction: Integers
+    fish_xy: Points
+    """Shape (steps, fish, 2). Each fish keeps its place."""
+    agent_xy: Points
+    """Shape (steps, agents, 2), as is `reference_xy`."""
+    reference_xy: Points
+    action: Integers
+    frame_s: Floats
+    """The times of the frames, if any were asked for. Step 1 begins at 0."""
+    frame_fish_xy: Points
+    frame_agent_xy: Points
+
+    @property
+    def R(self) -> float:
+        return float(scores(self.fish_xy[..., 0], self.direction)[0])
+
+
+def scores(fish_x: Floats, direction: Integers) -> Floats:
+    """R, and the percentage of fish in the target and the opposite area.
+
+    Shapes: (steps, ..., fish) and (steps,) give (3, ...).
+    """
+    ahead = progress_reward(fish_x.T, direction.astype(float)).T
+    edge = 1 - 2 * END_ZONE
+    measures = (ahead, 100 * (ahead >= edge), 100 * (ahead <= -edge))
+    return np.array([measure.mean(axis=(0, -1)) for measure in measures])
+
+
+def run_trial(
+    policy: Policy,
+    fish: int,
+    agents: int,
+    seed: int,
+    look: Look | None = None,
+    protocol: Protocol = _PAPER_PROTOCOL,
+    *,
+    frames_per_step: int = 0,
+    traits: Traits = _FITTED,
+    motion: AgentMotion = _PAPER_MOTION,
+    tank: Tank = _PAPER_TANK,
+) -> GuidedTrial:
+    """One trial, in which the policy sees the true positions. `agents` is 0 for the policy `none`.
+
+    Without `look` the images are large on white: the diamond for one agent, else one image each.
+    The length of a step is the protocol's. Asking for frames does not change the trial.
+    """
+    look = look or Look(images_per_agent=4 if agents == 1 else 1)
+    motion = replace(motion, step_s=protocol.step_s)
+    policy.check_agents(agents)
+    policy.reset(seed=seed, motion=motion)
+    if not 1 <= protocol.steps * max(frames_per_step, 1) <= MAX_POSITIONS / max(fish, 1):
+        raise InputError(
+            f"steps: expected at least 1, and at most {MAX_POSITIONS:,} fish positions in all, "
+            f"found {protocol.steps:,} steps of {fish} fish."
+        )
+    # A stream of their own, or the fish would share their random numbers with the policy.
+    schools = Schools([fish], [traits], look, tank, np.random.default_rng([seed, 3, 3]))
+    guided = GuidedSchools(schools, [agents], motion)
+
+    direction = np.array([protocol.direction(step + 1) for step in range(protocol.steps)])
+    fish_xy = np.empty((protocol.steps, fish, 2))
+    agent_xy, reference_xy = np.empty((2, protocol.steps, agents, 2))
+    action = np.empty((protocol.steps, agents), dtype=np.int64)
+    frame_s = np.arange(protocol.steps * frames_per_step) / max(frames_per_step, 1) * motion.step_s
+    frame_fish_xy, frame_agent_xy = (np.empty((len(frame_s), n, 2)) for n in (fish, agents))
+
+    with threadpool_limits(1):
+        for row, way in enumerate(direction.tolist()):
+            fish_xy[row], agent_xy[row] = schools.xy[0], guided.agent_xy[0]
+            reference_xy[row] = reference_points(fish_xy[row], agent_xy[row])
+            action[row] = policy.act(reference_xy[row], agent_xy[row], way, fish=fish_xy[row])
+            guided.command(action[row][None], way)
+            for frame in range(row * frames_per_step, (row + 1) * frames_per_step):
+                guided.advance(frame_s[frame])
+                frame_fish_xy[frame], frame_agent_xy[frame] = schools.xy[0], guided.agent_xy[0]
+            guided.advance((row + 1) * motion.step_s)
+    return GuidedTrial(
+        direction, fish_xy, agent_xy, reference_xy, action, frame_s, frame_fish_xy, frame_agent_xy
+    )
