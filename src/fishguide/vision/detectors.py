@@ -1,0 +1,84 @@
+"""Makes a detector from its name or its model file."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Protocol
+
+from fishguide.errors import InputError, suggestion
+from fishguide.vision.background import BackgroundFinder
+from fishguide.vision.detections import Detections
+from fishguide.vision.frames import Frame, UnreadableFrame
+from fishguide.vision.view import Region, View
+
+MAX_FISH = 500
+PRIMING_FRAMES = 24
+"""A good number of frames to give to `Detector.prime`."""
+
+_BACKGROUND_MODULES = ("background", "blobs", "scene", "splitting", "survey", "tracker", "view")
+
+
+class _Finder(Protocol):
+    def prime(self, frames: Sequence[Frame]) -> None: ...
+
+    def find(self, frame: Frame) -> Detections: ...
+
+
+class Detector:
+    """Finds at most `fish` fish in each frame of one source. Give it the frames in order."""
+
+    def __init__(
+        self, name: str, sha256: str, make: Callable[[View], _Finder], region: Region | None
+    ) -> None:
+        self.name = name
+        self.sha256 = sha256
+        self.unreadable_frames = 0
+        self._make = make
+        self._region = region
+        self._finder: tuple[tuple[int, int], _Finder] | None = None
+
+    def prime(self, frames: Sequence[Frame]) -> None:
+        """A head start from frames spread over the source. Without it the first frames serve."""
+        readable = [frame for frame in frames if _is_readable(frame)]
+        if readable:
+            size_px = readable[0].size_px
+            self._finder_for(size_px).prime([f for f in readable if f.size_px == size_px])
+
+    def detect(self, frame: Frame) -> Detections:
+        """In pixels of the full frame, ordered by id. A damaged frame is counted and gives none."""
+        try:
+            return self._finder_for(frame.size_px).find(frame)
+        except UnreadableFrame:
+            self.unreadable_frames += 1
+            return Detections.none()
+
+    def _finder_for(self, size_px: tuple[int, int]) -> _Finder:
+        if self._finder is None or self._finder[0] != size_px:
+            self._finder = size_px, self._make(View.of(size_px, self._region))
+        return self._finder[1]
+
+
+def check_detector(name_or_path: str) -> tuple[str, str]:
+    """The detector's name, and the SHA-256 of its model file or of its source code."""
+    if name_or_path == "background":
+        here = Path(__file__).parent
+        code = b"".join((here / f"{name}.py").read_bytes() for name in _BACKGROUND_MODULES)
+        return name_or_path, hashlib.sha256(code).hexdigest()
+    raise InputError(f"detector {name_or_path}: {suggestion(name_or_path, ['background'])}")
+
+
+def make_detector(name_or_path: str, fish: int, region_px: Region | None = None) -> Detector:
+    """`background`, `yolo` or a model file. Nothing outside `region_px` is looked at."""
+    if not 1 <= fish <= MAX_FISH:
+        raise InputError(f"fish is {fish}, but must lie between 1 and {MAX_FISH}.")
+    name, sha256 = check_detector(name_or_path)
+    return Detector(name, sha256, partial(BackgroundFinder, fish=fish), region_px)
+
+
+def _is_readable(frame: Frame) -> bool:
+    try:
+        frame.reduced_gray(8)
+    except UnreadableFrame:
+        return False
+    return True

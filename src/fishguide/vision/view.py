@@ -1,0 +1,64 @@
+"""The part of a frame that a detector looks at, and the way back to the frame's pixels."""
+
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from fishguide.arrays import Image
+from fishguide.errors import InputError
+from fishguide.vision.detections import Detections
+from fishguide.vision.frames import Frame
+
+Region: TypeAlias = tuple[float, float, float, float]
+"""x0, y0, x1, y1 in pixels of the full frame."""
+
+MIN_SIDE_PX = 16
+
+
+@dataclass(frozen=True)
+class View:
+    """A region of frames of one size, shrunk by `factor` (1, 2, 4 or 8)."""
+
+    frame_px: tuple[int, int]
+    region: Region
+    factor: int = 1
+
+    @classmethod
+    def of(cls, frame_px: tuple[int, int], region: Region | None) -> "View":
+        width, height = frame_px
+        x0, y0, x1, y1 = region or (0, 0, width, height)
+        inside = (max(x0, 0), max(y0, 0), min(x1, width), min(y1, height))
+        if min(inside[2] - inside[0], inside[3] - inside[1]) < MIN_SIDE_PX:
+            raise InputError(
+                f"The tank's region ({x0:g}, {y0:g}) to ({x1:g}, {y1:g}) covers less than "
+                f"{MIN_SIDE_PX} pixels a side of the {width}x{height} frame. Check its corners."
+            )
+        return cls(frame_px, inside)
+
+    def reduced(self, factor: int) -> "View":
+        return replace(self, factor=factor)
+
+    @property
+    def size_px(self) -> tuple[int, int]:
+        """Width and height of what `gray` and `colour` give."""
+        rows, columns = self._window
+        return columns.stop - columns.start, rows.stop - rows.start
+
+    def gray(self, frame: Frame) -> Image:
+        return frame.reduced_gray(self.factor)[self._window]
+
+    def colour(self, frame: Frame) -> Image:
+        return frame.reduced_image(self.factor)[self._window]
+
+    def to_frame(self, found: Detections) -> Detections:
+        """From the view's pixels to the frame's, dropping whatever lies outside the region."""
+        rows, columns = self._window
+        xy = (found.xy + np.array([columns.start, rows.start]) + 0.5) * self.factor - 0.5
+        inside = ((xy >= self.region[:2]) & (xy <= self.region[2:])).all(axis=1)
+        return replace(found, xy=xy, size=found.size * self.factor).take(inside)
+
+    @property
+    def _window(self) -> tuple[slice, slice]:
+        x0, y0, x1, y1 = (int(edge // self.factor) for edge in self.region)
+        return slice(y0, y1), slice(x0, x1)
