@@ -8,9 +8,9 @@ code jumps from kick to kick, so it has no time step.
 import math
 
 import numpy as np
-from numba import njit
 
 from fishguide.arrays import Floats, Integers
+from fishguide.jit import cached, inlined
 
 # Columns of a fish: its last kick's place, unit heading, peak speed, and start and end in time.
 X, Y, HX, HY, PEAK, START, END = range(7)
@@ -30,13 +30,13 @@ SCREEN_DISTANCE = 6.9
 """From the middle of the swimming layer to the display: 20 mm, the partition, and 47 mm."""
 
 
-@njit(cache=True)
+@inlined
 def _place(fish: Floats, time_s: float) -> tuple[float, float]:
     travelled = fish[PEAK] * GLIDE_S * (1 - math.exp((fish[START] - time_s) / GLIDE_S))
     return fish[X] + travelled * fish[HX], fish[Y] + travelled * fish[HY]
 
 
-@njit(cache=True)
+@inlined
 def social_turn(
     me: Floats, other: Floats, dx: float, dy: float, depth: float, traits: Floats
 ) -> float:
@@ -52,14 +52,14 @@ def social_turn(
     return traits[ATTRACTION] * attraction + traits[ALIGNMENT] * alignment
 
 
-@njit(cache=True)
+@inlined
 def wall_turn(distance: float, sin_angle: float, traits: Floats) -> float:
     """Away from one wall. The angle is the heading's, from the wall's outward normal."""
     near = math.exp(-((distance / traits[WALL_RANGE]) ** 2))
     return traits[WALL] * near * sin_angle * (1 + 0.7 * (1 - 2 * sin_angle * sin_angle))
 
 
-@njit(cache=True)
+@inlined
 def _kick(
     me: Floats, turn: float, peak: float, size: Floats, noise: float, rng: np.random.Generator
 ) -> None:
@@ -78,7 +78,7 @@ def _kick(
     me[PEAK] = 0.0
 
 
-@njit(cache=True)
+@cached()
 def swim(
     schools: Floats,
     fish_count: Integers,

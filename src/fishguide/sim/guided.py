@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from fishguide.analysis.metrics import guidance, occupancy_pct
 from fishguide.arena.tank import Tank
 from fishguide.arrays import Floats, Integers, Points
 from fishguide.errors import InputError
@@ -14,14 +15,12 @@ from fishguide.guidance.motion import AgentMotion, next_target
 from fishguide.guidance.policy import Policy
 from fishguide.guidance.protocol import Protocol
 from fishguide.guidance.reference import reference_points
-from fishguide.guidance.rewards import progress_reward
 from fishguide.sim.schools import Schools
 from fishguide.sim.traits import Traits
 from fishguide.stimulus.look import Look
 
 MAX_AGENTS = 8
 MAX_POSITIONS = 100_000_000
-END_ZONE = 0.3
 _LONG_AGO_S = -1e9
 _PAPER_PROTOCOL, _PAPER_MOTION, _PAPER_TANK, _FITTED = Protocol(), AgentMotion(), Tank(), Traits()
 
@@ -84,18 +83,12 @@ class GuidedTrial:
 
     @property
     def R(self) -> float:
-        return float(scores(self.fish_xy[..., 0], self.direction)[0])
+        return guidance(self.fish_xy, self.direction)
 
 
-def scores(fish_x: Floats, direction: Integers) -> Floats:
-    """R, and the percentage of fish in the target and the opposite area.
-
-    Shapes: (steps, ..., fish) and (steps,) give (3, ...).
-    """
-    ahead = progress_reward(fish_x.T, direction.astype(float)).T
-    edge = 1 - 2 * END_ZONE
-    measures = (ahead, 100 * (ahead >= edge), 100 * (ahead <= -edge))
-    return np.array([measure.mean(axis=(0, -1)) for measure in measures])
+def scores(fish_xy: Floats, direction: Integers) -> Floats:
+    """R, and the percentages of the target and the opposite area, for (steps, fish, 2)."""
+    return np.array([guidance(fish_xy, direction), *occupancy_pct(fish_xy, direction)])
 
 
 def run_trial(

@@ -10,17 +10,17 @@ from fishguide.stimulus.look import SIZE_SCALE, Look
 class Traits:
     """How a kind of fish behaves. Nothing here depends on the number of fish or of agents."""
 
-    # Provisional, until the fit to the paper's Experiment A.
-    wall_rad: float = 0.8
-    wall_range_cm: float = 10.0
-    white_gain: float = 1.0
-    gray_gain: float = 0.8
-    black_gain: float = 0.3
-    size_exponent: float = 1.0
+    # Fitted to the paper's Experiment A alone, by `python -m fishguide.sim.fit_traits`.
+    wall_rad: float = 2.45
+    speed_cm_s: float = 10.24
+    white_gain: float = 1.18
+    gray_gain: float = 1.00
+    black_gain: float = 0.37
+    size_exponent: float = 1.07
 
-    # Assumed.
+    # Assumed to equal the published range at which fish heed each other.
+    wall_range_cm: float = 20.0
     image_range_cm: float = 20.0
-    speed_cm_s: float = 10.0
 
     # Published for rummy-nose tetras.
     noise_rad: float = 0.3
