@@ -8,11 +8,14 @@ from itertools import count, takewhile
 
 import numpy as np
 
-from fishguide.arrays import Floats, Points
+from fishguide.arrays import Floats, Integers, Points
 from fishguide.errors import InputError
-from fishguide.guidance.motion import ACTIONS
+from fishguide.guidance.motion import ACTIONS, AgentMotion
 from fishguide.guidance.policy import Policy, facing_right
 from fishguide.guidance.policy_file import PolicyFile, Weights
+
+MEMORY = 3
+"""How many observations a remembering policy sees: this one, and the two before."""
 
 
 def hidden_layers(weights: Weights) -> list[str]:
@@ -63,3 +66,43 @@ class Reactive(Network):
     ) -> Floats:
         state = facing_right(np.stack([reference, agents], axis=1), direction)
         return self.forward(state.reshape(-1, self.inputs))
+
+
+class Remembering(Network):
+    """It also sees how the school and the agent moved, and so whether the school is following."""
+
+    inputs = 4 + 3 * MEMORY + 4 * (MEMORY - 1)
+
+    def reset(self, seed: int | None = None, motion: AgentMotion | None = None) -> None:
+        super().reset(seed, motion)
+        self._history = np.empty((0, MEMORY, 2, 2))
+
+    def probabilities(
+        self, reference: Points, agents: Points, direction: int, fish: Points | None
+    ) -> Floats:
+        seen = np.stack([reference, agents], axis=1)[:, None]
+        if len(self._history) != len(seen):
+            self._history = np.repeat(seen, MEMORY, axis=1)
+        self._history = np.concatenate([seen, self._history[:, :-1]], axis=1)
+        return self.forward(recollect(self._history, np.full(len(seen), direction)))
+
+
+def recollect(history: Floats, directions: Floats | Integers) -> Floats:
+    """The input of a remembering network, each number scaled to about 1.
+
+    `history` has the shape (n, MEMORY, 2, 2): newest first, then reference or agent, then x or y.
+    It is kept in plain coordinates, so that it stays true when the direction switches.
+    """
+    # With n on the last axis, NumPy works along long rows.
+    centred = np.ascontiguousarray(history.transpose(2, 3, 1, 0)) - 0.5
+    centred[:, 0] *= directions
+    school, agent = centred
+    offset = agent - school
+    parts = (
+        3 * centred[:, :, 0],
+        5 * offset,
+        8 * (np.sqrt(offset[0] ** 2 + offset[1] ** 2) - 0.25),
+        12 * (school[:, :-1] - school[:, 1:]),
+        5 * (agent[:, :-1] - agent[:, 1:]),
+    )
+    return np.concatenate([part.reshape(-1, len(history)) for part in parts]).T

@@ -19,6 +19,7 @@ _FIXED = {
     "envs": 1,
     "epochs": 1,
     "anneal": False,
+    "reward_scale": 1,
     "normalize": False,
     "max_grad_norm": 0,
 }

@@ -1,38 +1,35 @@
 """Everything that decides what a training run makes."""
 
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 
-from fishguide.errors import InputError
-from fishguide.sim.centroid_model import CentroidModel
+from fishguide.settings.model import Model, Number
+from fishguide.sim.centroid_model import CentroidTask
 
 MAX_SEED = 2**63 - 1
 MAX_ROLLOUT = 1 << 20
 
-Model = TypeVar("Model", bound=BaseModel)
 
-
-class PPOSettings(BaseModel):
+class PPOSettings(Model):
     """The defaults are the paper's (Table S2), and the usual values where it is silent."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     hidden: int = Field(96, ge=1, le=1024, description="Units in each hidden layer.")
     layers: int = Field(1, ge=1, le=8, description="Hidden layers, shared by both heads.")
-    learning_rate: float = Field(5e-4, gt=0, description="Of Adam.")
+    learning_rate: Number = Field(5e-4, gt=0, description="Of Adam.")
     anneal: bool = Field(False, description="Lower the learning rate and the entropy bonus to 0.")
-    discount: float = Field(0.15, ge=0, lt=1, description="The paper's gamma.")
-    gae_lambda: float = Field(0.95, ge=0, le=1, description="Of the advantage estimate.")
+    discount: Number = Field(0.15, ge=0, lt=1, description="The paper's gamma.")
+    gae_lambda: Number = Field(0.95, ge=0, le=1, description="Of the advantage estimate.")
     envs: int = Field(1, ge=1, le=16384, description="Environments that run side by side.")
     rollout: int = Field(5, ge=1, le=65536, description="Steps of each between two updates.")
     minibatch: int = Field(10, ge=1, le=MAX_ROLLOUT, description="Steps in one gradient step.")
     epochs: int = Field(1, ge=1, le=100, description="Passes over a rollout.")
-    clip: float = Field(0.2, gt=0, le=10, description="How far the probability ratio may leave 1.")
-    value_weight: float = Field(0.5, ge=0, le=100, description="Of the value loss.")
-    entropy: float = Field(0.0, ge=0, le=10, description="Weight of the entropy bonus.")
+    clip: Number = Field(0.2, gt=0, le=10, description="How far the probability ratio may leave 1.")
+    value_weight: Number = Field(0.5, ge=0, le=100, description="Of the value loss.")
+    entropy: Number = Field(0.0, ge=0, le=10, description="Weight of the entropy bonus.")
+    reward_scale: Number = Field(1.0, gt=0, le=1000, description="Keeps values near 1.")
     normalize: bool = Field(False, description="Standardise each rollout's advantages.")
-    max_grad_norm: float = Field(0.0, ge=0, description="Longest gradient; 0 sets no limit.")
+    max_grad_norm: Number = Field(0.0, ge=0, description="Longest gradient; 0 sets no limit.")
 
     @model_validator(mode="after")
     def _fits_in_memory(self) -> "PPOSettings":
@@ -44,18 +41,33 @@ class PPOSettings(BaseModel):
 # What a recipe changes, of the paper's settings.
 RECIPES: dict[str, dict[str, Any]] = {
     "paper": {},
+    "robust": {
+        "reward": "baseline",
+        "steps": 100_000_000,
+        "episode_steps": 90,
+        "layers": 2,
+        "learning_rate": 2e-3,
+        "anneal": True,
+        "discount": 0.97,
+        "gae_lambda": 0.7,
+        "envs": 1024,
+        "rollout": 32,
+        "minibatch": 1024,
+        "epochs": 2,
+        "entropy": 0.02,
+        "reward_scale": 0.1,
+        "normalize": True,
+        "max_grad_norm": 1.0,
+    },
 }
 
 
-class Training(PPOSettings, CentroidModel):
+class Training(PPOSettings, CentroidTask):
     """A field that is not given takes the value of the recipe."""
 
     recipe: Literal["paper", "robust"] = Field("paper", description="Which policy to train.")
-    reward: Literal["composite", "baseline"] = Field("composite", description="r_beta or r_base.")
-    beta: float = Field(0.7, ge=0, le=1, description="Weight of r_school in r_beta.")
     steps: int = Field(1_000_000, ge=1, le=10**11, description="Control steps to learn from.")
     seed: int = Field(0, ge=0, le=MAX_SEED, description="The same seed gives the same policy.")
-    episode_steps: int = Field(100, ge=1, le=10**6, description="Steps between random starts.")
     backend: Literal["auto", "compiled", "numpy", "torch"] = Field(
         "auto", description="auto is compiled for the paper's network and updates, else numpy."
     )
@@ -66,23 +78,6 @@ class Training(PPOSettings, CentroidModel):
     def _from_recipe(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
+        given = cls.named(given)
         chosen = {"reward": "composite"} if "beta" in given else {}
         return RECIPES.get(str(given.get("recipe")), {}) | chosen | given
-
-    @property
-    def reward_beta(self) -> float | None:
-        """None stands for the baseline reward."""
-        return self.beta if self.reward == "composite" else None
-
-
-def checked(model: type[Model], **options: Any) -> Model:
-    """Settings from a command's options, of which None means not given."""
-    try:
-        return model(**{name: value for name, value in options.items() if value is not None})
-    except ValidationError as error:
-        first = error.errors()[0]
-        cause = first["msg"].removeprefix("Value error, ").removeprefix("Input ")
-        if not first["loc"]:
-            raise InputError(f"{cause}.") from None
-        option = str(first["loc"][0]).replace("_", "-")
-        raise InputError(f"--{option}: {cause}, but is {first['input']!r}.") from None

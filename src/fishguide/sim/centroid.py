@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fishguide.arrays import Integers, Points
+from fishguide.arrays import Floats, Integers, Points
 from fishguide.guidance import motion, rewards
 from fishguide.guidance.motion import MOVES
 from fishguide.jit import cached, inlined
@@ -104,7 +104,7 @@ def scatter_all(worlds: Worlds, chosen: NDArray[np.bool_]) -> None:
 
 
 @cached(*SOURCES)
-def step_all(worlds: Worlds, actions: Integers, directions: Integers, beta: float) -> Points:
+def step_all(worlds: Worlds, actions: Integers, directions: Integers, beta: float) -> Floats:
     """Step every world, and give its reward. Actions must lie in 0-7: nothing checks them here."""
     earned = np.empty(len(worlds))
     for index in range(len(worlds)):
@@ -126,7 +126,7 @@ def new_worlds(model: CentroidModel, count: int, seed: int | Sequence[int]) -> W
 
 def positions(worlds: Worlds) -> Points:
     """Shape (n, 2, 2): the school, then the agent."""
-    return worlds.view(np.float64).reshape(len(worlds), -1)[:, :4].reshape(-1, 2, 2).copy()
+    return worlds.view(np.float64).reshape(-1, len(WORLD))[:, :4].copy().reshape(-1, 2, 2)
 
 
 def beta_or_nan(beta: float | None) -> float:

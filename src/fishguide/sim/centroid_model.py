@@ -1,38 +1,54 @@
 """The parameters of the paper's simulator, in which the school is one point."""
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from typing import Literal
+
+from pydantic import Field, field_validator
 
 from fishguide.guidance.motion import AgentMotion
+from fishguide.settings.model import Model, Number
 
 TICK_S = 0.1
 """The time step of the forward Euler integration."""
 
 
-class CentroidModel(BaseModel):
+class CentroidModel(Model):
     """The defaults are the paper's (Table S1). Distances are in tank coordinates."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    p: float = Field(0.6, ge=0, le=1, description="Chance that the school ignores the agent.")
-    interaction_range: float = Field(0.3, ge=0, le=1.5, description="The paper's theta.")
-    max_phase_s: float = Field(3.0, ge=TICK_S, le=60, description="Longest phase of the school.")
-    school_rate_per_s: float = Field(1.0, gt=0, le=1 / TICK_S, description="1 / tau of the school.")
-    max_dx: float = Field(0.2, ge=0, le=1, description="Largest spontaneous step along x.")
-    max_dy: float = Field(0.2, ge=0, le=1, description="Largest spontaneous step along y.")
-    displacement: float = Field(0.2, gt=0, le=1, description="The agent's step, D.")
-    agent_rate_per_s: float = Field(3.0, gt=0, le=1 / TICK_S, description="1 / tau of the agent.")
-    step_s: float = Field(1.0, ge=TICK_S, le=60, description="Time between two actions.")
+    p: Number = Field(0.6, ge=0, le=1, description="Chance that the school ignores the agent.")
+    interaction_range: Number = Field(0.3, ge=0, le=1.5, description="The paper's theta.")
+    max_phase_s: Number = Field(3.0, ge=TICK_S, le=60, description="Longest phase of the school.")
+    school_rate_per_s: Number = Field(
+        1.0, gt=0, le=1 / TICK_S, description="1 / tau of the school."
+    )
+    max_dx: Number = Field(0.2, ge=0, le=1, description="Largest spontaneous step along x.")
+    max_dy: Number = Field(0.2, ge=0, le=1, description="Largest spontaneous step along y.")
+    displacement: Number = Field(0.2, gt=0, le=1, description="The agent's step, D.")
+    agent_rate_per_s: Number = Field(3.0, gt=0, le=1 / TICK_S, description="1 / tau of the agent.")
+    step_s: Number = Field(1.0, ge=TICK_S, le=60, description="Time between two actions.")
 
     @field_validator("step_s")
     @classmethod
     def _whole_ticks(cls, step_s: float) -> float:
         if abs(step_s / TICK_S - round(step_s / TICK_S)) > 1e-6:
-            raise ValueError(f"should be a multiple of {TICK_S}")
+            raise ValueError(f"expected a multiple of {TICK_S}")
         return step_s
 
     @property
     def motion(self) -> AgentMotion:
         return AgentMotion(self.displacement, self.agent_rate_per_s, self.step_s)
+
+
+class CentroidTask(CentroidModel):
+    """The simulator with a reward and episodes."""
+
+    reward: Literal["composite", "baseline"] = Field("composite", description="r_beta or r_base.")
+    beta: Number = Field(0.7, ge=0, le=1, description="Weight of r_school in r_beta.")
+    episode_steps: int = Field(100, ge=1, le=10**9, description="Steps between random starts.")
+
+    @property
+    def reward_beta(self) -> float | None:
+        """None stands for the baseline reward."""
+        return self.beta if self.reward == "composite" else None
 
 
 PHYSICAL_AGENT = {
