@@ -20,7 +20,8 @@ def cached(*uses: str) -> Callable[[Function], Function]:
     """Compile a function that Python calls. `uses` names the modules whose code it takes in.
 
     numba looks for changes in the function's own file alone, so after an edit to a reward it
-    would go on running the old one. Its cache files take the function's name, so that gets a digest.
+    would go on running the old one. Its cache files take the function's name, so a digest of the
+    other files goes into that name.
     """
     digest = hashlib.sha256()
     for module in uses:

@@ -1,8 +1,10 @@
 """Running a policy in the centroid simulator, and the paper's metric R."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fishguide.arrays import Floats, Integers, Points
 from fishguide.errors import InputError
@@ -18,6 +20,17 @@ EVALUATION_STEPS = 5000
 _BLOCKS = 20
 _FEWEST_BLOCKS = 5
 _SHORTEST_BLOCK = 180
+_STILL = 1e-9  # a move straight up or down has no x but for rounding
+
+
+@dataclass(frozen=True)
+class Moves:
+    """One value for each step: the distance to the school before it, and three facts."""
+
+    distance: Floats
+    toward_target: NDArray[np.bool_]
+    toward_school: NDArray[np.bool_]
+    ahead: NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -30,11 +43,14 @@ class Episodes:
     """Shape (steps + 1, runs, 2)."""
     directions: Integers
     """Shape (steps,)."""
+    scored_before_the_move: bool = False
+    """True for a trial as a bag holds it, which lacks the positions after the last step."""
 
     @property
     def r_base(self) -> Floats:
         """Shape (steps, runs)."""
-        return progress_reward(self.school[1:, :, 0], self.directions[:, None].astype(float))
+        school = self.school if self.scored_before_the_move else self.school[1:]
+        return progress_reward(school[..., 0], self.directions[:, None].astype(float))
 
     @property
     def R(self) -> float:
@@ -59,6 +75,17 @@ class Episodes:
         means = self.r_base[: blocks * length].reshape(blocks, length, runs).mean(axis=1)
         return float(means.std(ddof=1) * np.sqrt(length / (steps * runs)))
 
+    def moves(self) -> Moves:
+        """How the agent moved in each step, as the paper measures it for its live trials."""
+        direction = self.directions[: len(self.agent) - 1, None]
+        move, offset = np.diff(self.agent, axis=0), (self.school - self.agent)[:-1]
+        return Moves(
+            distance=np.linalg.norm(offset, axis=2).ravel(),
+            toward_target=(direction * move[..., 0] > _STILL).ravel(),
+            toward_school=((move * offset).sum(axis=2) > 0).ravel(),
+            ahead=(direction * offset[..., 0] < 0).ravel(),
+        )
+
 
 def schedule(steps: int, switch_every: int | None) -> Integers:
     """The direction at each step: rightward first, and for ever without `switch_every`."""
@@ -72,6 +99,7 @@ def play(
     seed: int = 0,
     switch_every: int | None = None,
     runs: int = 1,
+    on_progress: Callable[[float], None] = lambda share: None,
 ) -> Episodes:
     """Let a policy guide the school through `Policy.act`, just as the live graph calls it."""
     if policy.needs_fish:
@@ -92,4 +120,6 @@ def play(
             actions = policy.act(path[t, :, 0], path[t, :, 1], direction)
         step_all(worlds, actions, np.full(runs, direction), np.nan)
         path[t + 1] = positions(worlds)
+        if t % 1000 == 0:
+            on_progress(t / steps)
     return Episodes(path[:, :, 0], path[:, :, 1], directions)

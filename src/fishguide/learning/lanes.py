@@ -1,8 +1,8 @@
 """A numba type for 16 float32 numbers that are worked on at once.
 
 numba's own vectoriser needs `fastmath` for sums, and then the result depends on the processor.
-These operations are all exactly rounded and their order is fixed, so AVX-512, AVX2 and NEON give the
-same bits. Nothing here checks bounds, and all of it works in compiled code alone.
+These operations are all exactly rounded and their order is fixed, so the result does not depend on
+the vector unit. Nothing here checks bounds, and all of it works in compiled code alone.
 """
 
 import operator
@@ -107,7 +107,7 @@ where_positive = _operation(
 )
 """The second argument where the first is above 0, else 0."""
 pair_sums = _operation(_pair_sums)
-"""a0 + a1, a2 + a3, ..., then b0 + b1, ...: four rounds of it turn 16 vectors into their 16 sums."""
+"""a0 + a1, a2 + a3, ..., then b0 + b1, ...: four rounds turn 16 vectors into their 16 sums."""
 _round = _operation(lambda ll, a: _call(ll, "rint", a))
 _two_to_the = _operation(_power_of_two)
 

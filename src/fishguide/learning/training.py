@@ -96,7 +96,7 @@ def train(
         trainer.restore(saved[1])
     saved_at, stretch = time.monotonic(), _stretch(settings)
 
-    # These matrices are too small to gain from threads, and the result would depend on their number.
+    # Matrices this small gain nothing from threads, and the result would depend on their number.
     with threadpool_limits(1), np.errstate(all="ignore"):
         while True:
             steps = min(stretch, settings.steps - done)

@@ -32,8 +32,8 @@ PHYSICAL_SHARE = 0.4
 class VariedVectorEnv(CentroidVectorEnv):
     """Observations are those of a `Remembering` policy, of a centroid that is detected with noise.
 
-    A switch ends an episode, though the school, the agent and the memory go on. The policy so learns
-    to turn the school around, and its values carry no noise from switches that it cannot foresee.
+    A switch ends an episode, though the school, the agent and the memory go on. The policy
+    learns to turn the school, and its values carry no noise from switches that it cannot foresee.
     """
 
     def _space(self) -> Box:

@@ -1,0 +1,124 @@
+"""`fishguide train`"""
+
+import sys
+import time
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fishguide.cli import _simulator as shared
+from fishguide.errors import InputError, suggestion
+from fishguide.learning.checkpoint import checkpoint_path
+from fishguide.learning.outputs import check_file, check_picture
+from fishguide.learning.settings import RECIPES, Training
+from fishguide.settings.model import checked
+
+_LOG_EVERY_S = 10.0
+
+
+def _option(text: str, default: str) -> Any:
+    return typer.Option(help=text, show_default=default)
+
+
+def _ppo(text: str, default: str) -> Any:
+    return typer.Option(help=text, show_default=default, rich_help_panel="PPO")
+
+
+def command(
+    out: Annotated[Path, typer.Option(help="The policy file to write.")],
+    recipe: Annotated[str, typer.Option(help="paper, robust or cooperative.")] = "paper",
+    beta: Annotated[float | None, _option("Weight of r_school in the reward.", "0.7")] = None,
+    reward: Annotated[
+        str | None, _option("composite, or baseline for r_base.", "composite")
+    ] = None,
+    p: shared.P = None,
+    steps: Annotated[int | None, _option("Control steps to learn from.", "1000000")] = None,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same policy.")] = 0,
+    fit: shared.Fit = None,
+    curve: Annotated[
+        Path | None, typer.Option(help="Write the learning curve: .csv, .png, .svg or .pdf.")
+    ] = None,
+    assignments: shared.Assignments = None,
+    backend: Annotated[str | None, _ppo("compiled, numpy or torch.", "the fastest")] = None,
+    device: Annotated[str | None, _ppo("For torch: cpu, cuda or mps.", "cpu")] = None,
+    learning_rate: Annotated[float | None, _ppo("Of Adam.", "0.0005")] = None,
+    discount: Annotated[float | None, _ppo("The paper's gamma.", "0.15")] = None,
+    envs: Annotated[int | None, _ppo("Environments that run side by side.", "1")] = None,
+    rollout: Annotated[int | None, _ppo("Steps of each between two updates.", "5")] = None,
+    minibatch: Annotated[int | None, _ppo("Steps in one gradient step.", "10")] = None,
+    epochs: Annotated[int | None, _ppo("Passes over a rollout.", "1")] = None,
+    clip: Annotated[float | None, _ppo("How far the ratio may leave 1.", "0.2")] = None,
+    entropy: Annotated[float | None, _ppo("Weight of the entropy bonus.", "0")] = None,
+) -> None:
+    """Train a policy in simulation. The defaults shown are those of the recipe `paper`.
+
+    A run that was interrupted goes on from its last checkpoint when it is started again.
+    """
+    options = {"beta": beta, "reward": reward, "p": p, "backend": backend, "device": device}
+    options |= {"learning_rate": learning_rate, "discount": discount, "envs": envs, "clip": clip}
+    options |= {"rollout": rollout, "minibatch": minibatch, "epochs": epochs, "entropy": entropy}
+    recipe, known = recipe.strip().lower(), [*RECIPES, "cooperative"]
+    if recipe not in known:
+        raise InputError(f"recipe is {recipe!r}. {suggestion(recipe, known)}")
+    if recipe == "cooperative":
+        shared.refuse_unused("on this recipe", fit=fit, curve=curve, set=assignments, **options)
+        _train_cooperative(out, steps, seed)
+        return
+    settings = shared.settings_from(
+        Training, fit, assignments, recipe=recipe, steps=steps, seed=seed, **options
+    )
+    if settings.reward == "baseline":
+        shared.refuse_unused("on the baseline reward", beta=beta)
+    if curve:
+        if curve.resolve() == out.resolve():
+            raise InputError(f"{curve}: --curve would overwrite the policy. Name another file.")
+        (check_file if curve.suffix.lower() == ".csv" else check_picture)(curve)
+    _train(settings, out, curve)
+
+
+def _train(settings: Training, out: Path, curve: Path | None) -> None:
+    from fishguide.learning.training import Progress, backend_for, train
+
+    backend = backend_for(settings)
+    check_file(out)
+    if checkpoint_path(out).exists():
+        print(f"Found the checkpoint {checkpoint_path(out)}.", file=sys.stderr)
+    reports: list[Progress] = []
+    started = logged = time.monotonic()
+    with shared.progress_bar() as bar:
+        task = bar.add_task("starting (the first run ever also compiles)", total=settings.steps)
+
+        def show(report: Progress) -> None:
+            nonlocal logged
+            reports.append(report)
+            text = f"mean reward {report.mean_reward:.3f}, R {report.R:.2f}"
+            bar.update(task, completed=report.steps, description=text)
+            if bar.disable and time.monotonic() - logged >= _LOG_EVERY_S:
+                print(f"{report.steps:,} of {settings.steps:,} steps: {text}", file=sys.stderr)
+                logged = time.monotonic()
+
+        last = train(settings, out, show)
+
+    print(f"Trained to {last.steps:,} steps in {time.monotonic() - started:.1f} s ({backend}).")
+    print(f"{'steps':>14}  mean reward      R")
+    for report in reports[:: -max(1, len(reports) // 5)][::-1]:
+        print(f"{report.steps:14,}  {report.mean_reward:11.3f}  {report.R:5.2f}")
+    result = shared.describe(last.R, last.standard_error)
+    print(f"{result} over 5000 simulated steps with a fixed target, at p = {settings.p:g}.")
+    print(f"Wrote {out}")
+    if curve:
+        from fishguide.learning.curves import write_training_curve
+
+        write_training_curve(curve, reports)
+        print(f"Wrote {curve}")
+
+
+def _train_cooperative(out: Path, steps: int | None, seed: int) -> None:
+    checked(Training, {"steps": steps, "seed": seed})
+    check_file(out)
+    if find_spec("torch") is None:
+        raise InputError("recipe cooperative: PyTorch is not installed. Install fishguide[train].")
+    import_module("fishguide.learning.mappo").train(out, steps, seed)
