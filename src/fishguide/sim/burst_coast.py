@@ -109,6 +109,7 @@ def swim(
             x, y = _place(me, now)
 
             # A fish heeds the one neighbour that would turn it most, be it a fish or an image.
+            # An image's pull weighs its claim in that contest; once heeded, it acts as a fish.
             turn, pace = 0.0, me[PEAK]
             for i in range(fish_count[tank]):
                 if i != first:
@@ -116,15 +117,16 @@ def swim(
                     urge = social_turn(me, school[i], other_x - x, other_y - y, 0.0, own)
                     if abs(urge) > abs(turn):
                         turn, pace = urge, school[i, PEAK]
+            claim = abs(turn)
             left = math.exp(lag_rate_per_s * (since_s - now))
             for i in range(image_count[tank]):
                 image = images[tank, i]
                 dx = image[TO_X] + (image[X] - image[TO_X]) * left - x
                 dy = image[TO_Y] + (image[Y] - image[TO_Y]) * left - y
                 pull = own[PULL] * math.exp(-(dx * dx + dy * dy) / own[IMAGE_RANGE] ** 2)
-                urge = pull * social_turn(me, image, dx, dy, SCREEN_DISTANCE, own)
-                if abs(urge) > abs(turn):
-                    turn, pace = urge, me[PEAK]
+                urge = social_turn(me, image, dx, dy, SCREEN_DISTANCE, own)
+                if pull * abs(urge) > claim:
+                    turn, pace, claim = urge, me[PEAK], pull * abs(urge)
 
             turn += wall_turn(size[0] - x, me[HY], own) + wall_turn(x, -me[HY], own)
             turn += wall_turn(size[1] - y, -me[HX], own) + wall_turn(y, me[HX], own)

@@ -1,7 +1,7 @@
 """Fits the individual school to the paper's Experiment A: `python -m fishguide.sim.fit_traits`.
 
 A look acts on the fish through one number, the pull of an image. So a trial's outcome depends on
-three: the wall's turn, the speed and the pull. Trials spread over those give a smooth surface, on
+two: the wall's turn and the pull. Trials spread over those give a smooth surface, on
 which least squares finds the traits; then the search is repeated closer to the answer.
 """
 
@@ -39,10 +39,9 @@ EXPERIMENT_A = {
 TOLERANCE = np.array([0.04, 6.0, 6.0])
 """Misses of these sizes weigh the same. SDs of four trials are too rough to serve as weights."""
 
-MAX_PULL = 1.6
+MAX_PULL = 1.2
 BOUNDS = {
     "wall_rad": (0.3, 3.0),
-    "speed_cm_s": (3.0, 14.0),
     "white_gain": (0.0, MAX_PULL),
     "gray_gain": (0.0, MAX_PULL),
     "black_gain": (0.0, MAX_PULL),
@@ -69,9 +68,9 @@ def simulate(traits: Sequence[Traits], look: Look, seed: int) -> Floats:
 
 
 def _surface(base: Traits, low: Floats, high: Floats, trials: int, seed: int) -> Surface:
-    """Scores as a polynomial of wall, speed and pull."""
-    points = qmc.scale(qmc.Sobol(3, seed=seed).random(trials), low, high)
-    traits = [replace(base, wall_rad=w, speed_cm_s=v, white_gain=p) for w, v, p in points]
+    """Scores as a polynomial of the wall's turn and the pull."""
+    points = qmc.scale(qmc.Sobol(2, seed=seed).random(trials), low, high)
+    traits = [replace(base, wall_rad=wall, white_gain=pull) for wall, pull in points]
     surface = make_pipeline(StandardScaler(), PolynomialFeatures(5), LinearRegression())
     return surface.fit(points, simulate(traits, Look(), seed)).predict
 
@@ -83,7 +82,7 @@ def _with(base: Traits, values: Floats) -> Traits:
 def _solve(base: Traits, surface: Surface, observed: Floats, bounds: Floats) -> Floats:
     def misses(values: Floats) -> Floats:
         traits = _with(base, values)
-        points = [(*values[:2], traits.pull(look)) for look, *_ in EXPERIMENT_A.values()]
+        points = [(traits.wall_rad, traits.pull(look)) for look, *_ in EXPERIMENT_A.values()]
         return ((surface(np.array(points)) - observed) / TOLERANCE).ravel()
 
     scale = bounds[1] - bounds[0]
@@ -91,15 +90,15 @@ def _solve(base: Traits, surface: Surface, observed: Floats, bounds: Floats) -> 
 
 
 def fit(
-    observed: Floats, base: Traits, trials: int = 4096, seed: int = 0
+    observed: Floats, base: Traits, trials: int = 2048, seed: int = 0
 ) -> tuple[Traits, Callable[[Floats], Floats]]:
     """The traits that best give `observed` (6, 3), and a quick refit for other observations."""
     wide = np.array(list(BOUNDS.values())).T
-    rough = _surface(base, wide[0, :3], wide[1, :3], trials, seed)
+    rough = _surface(base, wide[0, :2], wide[1, :2], trials, seed)
     first = _solve(base, rough, observed, wide)
     near = wide.copy()
-    near[:, :2] = np.clip(first[:2] * [[0.7], [1.3]], *wide[:, :2])
-    fine = _surface(base, near[0, :3], near[1, :3], trials, seed + 1)
+    near[:, 0] = np.clip(first[0] * np.array([0.7, 1.3]), *wide[:, 0])
+    fine = _surface(base, near[0, :2], near[1, :2], trials, seed + 1)
     best = _with(base, _solve(base, fine, observed, near))
     return best, lambda other: _solve(base, rough, other, wide)
 

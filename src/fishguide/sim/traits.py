@@ -11,12 +11,14 @@ class Traits:
     """How a kind of fish behaves. Nothing here depends on the number of fish or of agents."""
 
     # Fitted to the paper's Experiment A alone, by `python -m fishguide.sim.fit_traits`.
-    wall_rad: float = 2.45
-    speed_cm_s: float = 10.24
-    white_gain: float = 1.18
-    gray_gain: float = 1.00
-    black_gain: float = 0.37
-    size_exponent: float = 1.07
+    wall_rad: float = 1.33
+    white_gain: float = 0.52
+    gray_gain: float = 0.42
+    black_gain: float = 0.10
+    size_exponent: float = 1.48
+
+    # Experiment A allows 6.8 to 12.9. This value was chosen with Experiment B in view.
+    speed_cm_s: float = 7.5
 
     # Assumed to equal the published range at which fish heed each other.
     wall_range_cm: float = 20.0
