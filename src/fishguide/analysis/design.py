@@ -1,0 +1,212 @@
+"""Finds the series and their factors in the trials' own settings, so that none is pooled unseen."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from natsort import natsort_keygen
+
+from fishguide.analysis.record import Record
+from fishguide.errors import InputError, suggestion
+
+TREATMENTS = (
+    *("condition", "background", "size", "fish", "agents", "policy"),
+    *("images", "image", "displacement", "lag_rate_per_s"),
+)
+"""What the fish were shown. Where trials of a series differ in one, it is a factor."""
+PROTOCOL = ("steps", "switch_every", "step_s", "detector", "tank")
+"""How R came about. Trials that differ in one are not comparable, and get separate models."""
+SUBJECT_ORDER = ("live", "filmed", "simulated", "unknown")
+
+_PER_TRIAL = {
+    *("series", "seed", "out", "notes", "fish_ids", "temperature_c", "config", "rig"),
+    *("record_frames", "operator", "headless", "network", "remote_detector"),
+}
+_FIRST = ("white", "gray", "black", "small", "medium", "large", "fixed", "paper")
+_LAST = ("yoked", "random", "none")
+_UNKNOWN = "unknown"
+_natural = natsort_keygen()
+
+
+@dataclass
+class Series:
+    name: str
+    subjects: str
+    records: list[Record]
+    """In the order of their conditions."""
+    levels: dict[Record, dict[str, str]]
+    factors: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def conditions(self) -> dict[tuple[str, ...], list[Record]]:
+        groups = defaultdict(list)
+        for record in self.records:
+            groups[tuple(self.levels[record][name] for name in self.factors)].append(record)
+        return groups
+
+    def label(self, condition: Sequence[str]) -> str:
+        return ", ".join(map(level_label, self.factors, condition)) or "all trials"
+
+
+def level_label(factor: str, level: str) -> str:
+    """A level in words that need no heading."""
+    if factor == "agents":
+        return {"fixed": "fixed formation", "1": "1 agent"}.get(level, f"{level} agents")
+    forms = {
+        "background": "{} background",
+        "size": "{} images",
+        "fish": "{} fish",
+        "images": "{} images",
+    }
+    return forms[factor].format(level) if factor in forms else f"{factor} {level}"
+
+
+def level_order(level: str) -> tuple[object, ...]:
+    if level in _FIRST:
+        return (0, _FIRST.index(level))
+    return (2, _LAST.index(level)) if level in _LAST else (1, _natural(level))
+
+
+def find_series(
+    records: Sequence[Record], factors: Sequence[str] = (), pooled: Sequence[str] = ()
+) -> list[Series]:
+    """`factors` replaces the factors that would be found; differences in `pooled` are ignored."""
+    levels = _levels(records)
+    known = list(dict.fromkeys(name for row in levels.values() for name in row))
+    for option, names in (("--factor", factors), ("--pool", pooled)):
+        for name in names:
+            if name not in known:
+                raise InputError(f"{option} {name}: no trial has it. {suggestion(name, known)}")
+    if both := set(factors) & set(pooled):
+        raise InputError(f"{both.pop()} is given to both --factor and --pool. Choose one.")
+    named: dict[tuple[str, str], list[Record]] = defaultdict(list)
+    for record in records:
+        name = record.settings.get("series") or record.info.get("experiment") or "trials"
+        named[record.subjects, str(name)].append(record)
+
+    found = []
+    candidates = list(dict.fromkeys(factors or [t for t in TREATMENTS if t not in pooled]))
+    for (subjects, name), members in named.items():
+        whole = Series(name, subjects, members, levels)
+        # A setting that merely follows a chosen factor is part of that factor.
+        others = [t for t in TREATMENTS if not _follows(whole, t, factors)] if factors else []
+        dividers = [n for n in (*PROTOCOL, *others) if n not in (*candidates, *pooled)]
+        for series in _divide(whole, dividers):
+            _choose_factors(series, candidates)
+            _note_other_differences(series, known, pooled)
+            series.records.sort(
+                key=lambda r, s=series: [level_order(levels[r][f]) for f in s.factors]  # type: ignore[misc]
+            )
+            found.append(series)
+    rank = {subjects: index for index, subjects in enumerate(SUBJECT_ORDER)}
+    return sorted(found, key=lambda s: (rank.get(s.subjects, len(rank)), _natural(s.name)))
+
+
+def _text(value: object) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _levels(records: Sequence[Record]) -> dict[Record, dict[str, str]]:
+    """Every trial's value of every setting, as text."""
+    levels = {}
+    names = dict.fromkeys([*TREATMENTS, *PROTOCOL, *(n for r in records for n in r.settings)])
+    for record in records:
+        row = dict.fromkeys(names, _UNKNOWN)
+        row |= {n: "default" if v is None else _text(v) for n, v in record.settings.items()}
+        if record.tank:
+            row["tank"] = f"{record.tank.width_mm:g} x {record.tank.height_mm:g} mm"
+        row["date"] = record.date or _UNKNOWN
+        levels[record] = row
+    for part in ("policy", "detector"):
+        hashes = defaultdict(set)
+        for record, row in levels.items():
+            name = str(record.info.get(part, {}).get("name") or row[part])
+            # Each yoked trial replays another bag, and together they are one condition.
+            row[part] = "yoked" if name.startswith("yoked") else re.split(r"[/\\]", name)[-1]
+            hashes[row[part]].add(_hash(record, part))
+        for record, row in levels.items():
+            if len(hashes[row[part]] - {""}) > 1 and row[part] not in ("yoked", "none"):
+                row[part] += f" ({_hash(record, part)[:7] or _UNKNOWN})"
+    return levels
+
+
+def _hash(record: Record, part: str) -> str:
+    return str(record.info.get(part, {}).get("sha256") or "")
+
+
+def _values(series: Series, name: str) -> list[str]:
+    return sorted({series.levels[record][name] for record in series.records}, key=level_order)
+
+
+def _follows(series: Series, name: str, leaders: Sequence[str]) -> bool:
+    """Whether the levels of `leaders` settle that of `name`."""
+    settled: dict[tuple[str, ...], str] = {}
+    rows = [series.levels[record] for record in series.records]
+    return all(
+        settled.setdefault(tuple(row[n] for n in leaders), row[name]) == row[name] for row in rows
+    )
+
+
+def _divide(series: Series, dividers: list[str]) -> list[Series]:
+    differing = [name for name in dividers if len(_values(series, name)) > 1]
+    groups = defaultdict(list)
+    for record in series.records:
+        groups[tuple(series.levels[record][name] for name in differing)].append(record)
+    if not differing:
+        return [series]
+    note = (
+        f"The trials of {series.name} differ in {', '.join(differing)}, so each kind is analysed "
+        f"by itself. To compare them give --factor {differing[0]}; to pool them, "
+        f"--pool {differing[0]}."
+    )
+    return [
+        Series(
+            f"{series.name} ({', '.join(map(' '.join, zip(differing, values, strict=True)))})",
+            series.subjects,
+            members,
+            series.levels,
+            notes=[note],
+        )
+        for values, members in groups.items()
+    ]
+
+
+def _choose_factors(series: Series, candidates: list[str]) -> None:
+    for name in candidates:
+        if len(_values(series, name)) < 2:
+            continue
+        leader = next((f for f in series.factors if _follows(series, name, [f])), None)
+        if name == "images" and _follows(series, name, series.factors):
+            # As in the paper, the number of images comes with the agent configuration.
+            continue
+        if leader is None:
+            series.factors.append(name)
+        else:
+            series.notes.append(
+                f"The setting {name} ({', '.join(_values(series, name))}) changes together with "
+                f"{leader}, so their effects cannot be told apart."
+            )
+
+
+def _note_other_differences(series: Series, known: list[str], pooled: Sequence[str]) -> None:
+    silent = {*_PER_TRIAL, *TREATMENTS, *series.factors, "date"} - set(pooled)
+    differences = []
+    for name in known:
+        if name not in silent and len(values := _values(series, name)) > 1:
+            shown = ", ".join(values) if len(values) <= 4 else f"{len(values)} values"
+            differences.append(f"{name} ({shown})")
+    if differences:
+        series.notes.append(
+            f"These trials were pooled though they differ in {'; '.join(differences)}."
+        )
+    twins = defaultdict(list)
+    for record in series.records:
+        if record.fish.size and not (record.steps["detected"] == 0).all():
+            twins[record.positions_sha256].append(record.name)
+    if copies := [names for names in twins.values() if len(names) > 1]:
+        more = f", and so have {len(copies) - 1} more sets" if len(copies) > 1 else ""
+        series.notes.append(
+            f"{' and '.join(copies[0][:3])} have the very same fish positions{more}: one video, or "
+            "one seed. They are not independent trials, and a test that counts them so is too sure."
+        )

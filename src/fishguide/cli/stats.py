@@ -1,0 +1,27 @@
+"""`fishguide stats`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    table: Annotated[
+        Path, typer.Argument(help="A CSV of trial, the factors, sub_interval, target_dir and R_s.")
+    ],
+    out: Annotated[Path, typer.Option(help="The folder for the results.")],
+    factor: Annotated[
+        list[str] | None,
+        typer.Option(help="A factor's column; repeat for more. Default: every other column."),
+    ] = None,
+) -> None:
+    """Fit the paper's mixed model to a table. One with an R for each trial gets a summary."""
+    from fishguide.analysis.stats import table_statistics
+
+    statistics = table_statistics(table, out, factor or ())
+    for sheet in statistics.sheets:
+        print(sheet.plain())
+    for note in statistics.notes:
+        print(note)
+    print(f"Results: {out}")
