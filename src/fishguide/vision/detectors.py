@@ -1,17 +1,22 @@
 """Makes a detector from its name or its model file."""
 
 import hashlib
+import os
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Protocol
 
 from fishguide.errors import InputError, suggestion
+from fishguide.files import sha256_of
 from fishguide.vision.background import BackgroundFinder
 from fishguide.vision.detections import Detections
 from fishguide.vision.frames import Frame, UnreadableFrame
+from fishguide.vision.network import SHIPPED, Network
 from fishguide.vision.view import Region, View
+from fishguide.vision.yolo import YoloFinder
 
+NAMES = ("background", "yolo")
 MAX_FISH = 500
 PRIMING_FRAMES = 24
 """A good number of frames to give to `Detector.prime`."""
@@ -65,15 +70,41 @@ def check_detector(name_or_path: str) -> tuple[str, str]:
         here = Path(__file__).parent
         code = b"".join((here / f"{name}.py").read_bytes() for name in _BACKGROUND_MODULES)
         return name_or_path, hashlib.sha256(code).hexdigest()
-    raise InputError(f"detector {name_or_path}: {suggestion(name_or_path, ['background'])}")
+    path = model_path(name_or_path)
+    if path != SHIPPED:
+        Network(path)
+    return _identity(path)
 
 
 def make_detector(name_or_path: str, fish: int, region_px: Region | None = None) -> Detector:
     """`background`, `yolo` or a model file. Nothing outside `region_px` is looked at."""
     if not 1 <= fish <= MAX_FISH:
         raise InputError(f"fish is {fish}, but must lie between 1 and {MAX_FISH}.")
-    name, sha256 = check_detector(name_or_path)
-    return Detector(name, sha256, partial(BackgroundFinder, fish=fish), region_px)
+    if name_or_path == "background":
+        name, sha256 = check_detector(name_or_path)
+        return Detector(name, sha256, partial(BackgroundFinder, fish=fish), region_px)
+    path = model_path(name_or_path)
+    name, sha256 = _identity(path)
+    return Detector(name, sha256, partial(YoloFinder, fish=fish, network=Network(path)), region_px)
+
+
+def model_path(name_or_path: str) -> Path:
+    """The file of `yolo`, or the given model file, which must exist."""
+    if name_or_path == "yolo":
+        return SHIPPED
+    path = Path(name_or_path).expanduser()
+    if path.suffix.lower() not in (".onnx", ".pt"):
+        raise InputError(
+            f"detector {name_or_path}: is neither a known name nor an .onnx or .pt file. "
+            + suggestion(name_or_path, NAMES)
+        )
+    if not (path.is_file() and os.access(path, os.R_OK)):
+        raise InputError(f"{path}: no such model file, or no right to read it. None is downloaded.")
+    return path
+
+
+def _identity(path: Path) -> tuple[str, str]:
+    return "yolo" if path == SHIPPED else path.name, sha256_of(path)
 
 
 def _is_readable(frame: Frame) -> bool:

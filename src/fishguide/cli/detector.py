@@ -1,0 +1,175 @@
+"""`fishguide detector train`, `pretrain` and `evaluate`"""
+
+import json
+import sys
+import time
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from fishguide.errors import InputError, suggestion
+from fishguide.files import replacing
+from fishguide.vision.detectors import MAX_FISH, make_detector, model_path
+from fishguide.vision.labelled import is_labelled_set, read_set
+from fishguide.vision.network import Network
+from fishguide.vision.scores import BoxScore, PositionScore, read_positions, score_positions
+from fishguide.vision.sources import is_device, open_source
+from fishguide.vision.stills import score_stills
+from fishguide.vision.training import lessons
+from fishguide.vision.training.teaching import Base, Outputs, teach
+from fishguide.vision.watching import progress_bar, warn, watch
+
+app = typer.Typer(help="Train or evaluate a detector.", no_args_is_help=True)
+
+Out = Annotated[Path, typer.Option(help="The .onnx file to write. A .pt and a .jpg go beside it.")]
+Steps = Annotated[int, typer.Option(min=1, max=10_000_000, help="Batches of 24 small pictures.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="For the pictures and the weights.")]
+Fish = Annotated[
+    int | None,
+    typer.Option(min=1, max=MAX_FISH, help="How many the video shows.", show_default="counted"),
+]
+
+
+@app.command()
+def train(
+    source: Annotated[
+        str, typer.Argument(help="A video or folder of frames, or a labelled YOLO or VOC set.")
+    ],
+    out: Out,
+    fish: Fish = None,
+    base: Annotated[
+        str, typer.Option(help="Start from yolo (the shipped model), none, or a .pt file.")
+    ] = "yolo",
+    steps: Steps = 3000,
+    seed: Seed = 0,
+) -> None:
+    """Train a YOLO detector. A video needs no labels."""
+    outputs, start = Outputs.at(out), Base.named(base)
+    if is_labelled_set(Path(source)):
+        lesson = lessons.from_set(Path(source), start.fish_px)
+    else:
+        lesson = lessons.from_video(source, fish, start.fish_px, seed)
+    _teach(lesson, start, outputs, steps, seed)
+    if lesson.held_out:
+        score = score_stills(Network(outputs.model), lesson.held_out)
+        print(f"mAP50 is {score.mAP50:.3f} on the {score.pictures} pictures of the valid split.")
+
+
+@app.command()
+def pretrain(out: Out, steps: Steps = 16_000, seed: Seed = 0) -> None:
+    """Make the shipped model again, from drawn fish alone."""
+    outputs, start = Outputs.at(out), Base.named("none")
+    model = _teach(lessons.from_renders(min(steps, 1500), seed), start, outputs, steps, seed)
+    from safetensors.torch import save
+
+    with replacing(outputs.model.with_suffix(".safetensors")) as scratch:
+        scratch.write_bytes(save(model.state_dict()))
+
+
+@app.command()
+def evaluate(
+    source: Annotated[
+        str, typer.Argument(help="A labelled set, or a video or folder with --positions.")
+    ],
+    detector: Annotated[
+        str | None,
+        typer.Option(help="A name or a model file.", show_default="background; yolo for a set"),
+    ] = None,
+    positions: Annotated[
+        Path | None, typer.Option(help="A CSV file with frame, x_px, and maybe y_px and id.")
+    ] = None,
+    within: Annotated[
+        float | None,
+        typer.Option(help="Pixels within which a fish is found.", show_default="half a fish"),
+    ] = None,
+    fish: Fish = None,
+    fps: Annotated[float | None, typer.Option(help="For a folder of frames.")] = None,
+    split: Annotated[
+        str | None, typer.Option(help="train, valid or test.", show_default="the last there is")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Score a detector against reference positions or labelled boxes."""
+    result: dict[str, Any]
+    if positions is not None:
+        name = detector or "background"
+        within, found = _on_positions(source, name, positions, within, fish, fps)
+        result = {"detector": name, "within_px": within, **asdict(found)}
+    else:
+        name = detector or "yolo"
+        split, boxes = _on_set(Path(source), name, split)
+        result = {"detector": name, "split": split, **asdict(boxes)}
+    if as_json:
+        print(json.dumps(result))
+        return
+    for key, value in result.items():
+        shown = (
+            f"{value:.4g}" if isinstance(value, float) else "unknown" if value is None else value
+        )
+        print(f"{key:<18} {shown}")
+
+
+def _teach(lesson: lessons.Lesson, base: Base, outputs: Outputs, steps: int, seed: int) -> Any:
+    warn(lesson.warnings)
+    print(lesson.summary, flush=True)
+    losses: list[float] = []
+    every, start_s = max(steps // 10, 1), time.monotonic()
+    with progress_bar() as bar:
+        task = bar.add_task("Training", total=steps)
+
+        def report(loss: float) -> None:
+            losses.append(loss)
+            bar.advance(task)
+            if len(losses) % every == 0:
+                left_min = (time.monotonic() - start_s) * (steps / len(losses) - 1) / 60
+                state = f"loss {np.mean(losses[-every:]):.2f}, {left_min:.1f} min left"
+                print(f"Step {len(losses)} of {steps}: {state}", file=sys.stderr, flush=True)
+
+        model = teach(lesson, base, outputs, steps, seed, report)
+    print(f"Wrote {outputs.model}. Look at its detections in {outputs.sheet}.")
+    return model
+
+
+def _on_positions(
+    source: str,
+    name: str,
+    positions: Path,
+    within: float | None,
+    fish: int | None,
+    fps: float | None,
+) -> tuple[float, PositionScore]:
+    if is_device(source):
+        raise InputError(f"{source}: is a camera. Give the video that {positions} describes.")
+    if within is not None and not 0 < within < np.inf:
+        raise InputError(f"--within is {within:g}, but must be above 0.")
+    references = read_positions(positions)
+    fish = fish or max(len(reference.xy) for reference in references.values())
+    with open_source(source, fps) as opened:
+        found = [(frame.index, boxes) for frame, boxes in watch(opened, make_detector(name, fish))]
+    if within is None:
+        lengths = [length for _, boxes in found for length in np.hypot(*boxes.size.T)]
+        within = float(np.round(np.median(lengths or [0]) / 2))
+    score = score_positions(found, references, fish, within)
+    if score.frames == 0:
+        raise InputError(f"{positions}: none of its frames is among the {len(found)} of {source}.")
+    if score.frames < len(references):
+        warn([f"{positions}: {len(references) - score.frames} of its frames are not in {source}."])
+    return within, score
+
+
+def _on_set(path: Path, name: str, split: str | None) -> tuple[str, BoxScore]:
+    if path.exists() and not is_labelled_set(path):
+        raise InputError(f"{path}: is not a labelled set. For a video, give --positions.")
+    if name == "background":
+        raise InputError("The detector background needs a video. For a set, give yolo or a model.")
+    network = Network(model_path(name))
+    items, warnings = read_set(path)
+    warn(warnings)
+    present = [s for s in ("train", "valid", "test") if any(item.split == s for item in items)]
+    split = split or present[-1]
+    if split not in present:
+        raise InputError(f"{path}: has no split {split}. {suggestion(split, present)}")
+    return split, score_stills(network, [item for item in items if item.split == split])

@@ -1,0 +1,184 @@
+"""A YOLO model file, run by OpenVINO: from a picture to boxes."""
+
+import ast
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+
+from fishguide.arrays import Image
+from fishguide.errors import InputError
+from fishguide.vision.detections import Detections
+from fishguide.vision.offline import openvino
+
+SHIPPED = Path(__file__).parent / "data" / "yolo.onnx"
+FORMAT_VERSION = 1
+MAX_MODEL_BYTES = 1_000_000_000
+_PADDING = (114, 114, 114)
+_MAX_CANDIDATES = 3000
+_EXPORT_ADVICE = "Export a detection model with `yolo export model=best.pt format=onnx`."
+
+
+@dataclass(frozen=True)
+class Habits:
+    """What a model trained by this project knows of scale. Other models know none of it."""
+
+    fish_px: float
+    """The length at which it sees fish best."""
+    frame_px: tuple[int, int] | None = None
+    """The size of the frames that it was trained on."""
+    side_px: int | None = None
+    """The longer side to which those frames were scaled."""
+
+
+class Network:
+    """`source` is an `.onnx` or `.pt` file. A `.pt` file runs on a GPU if there is one."""
+
+    def __init__(self, source: Path) -> None:
+        self._source = source
+        self._model: Any = None
+        self._on_gpu: Callable[[Image], np.ndarray] | None = None
+        self._requests: dict[tuple[int, ...] | None, Any] = {}
+        self._last_shape: tuple[int, ...] = ()
+        self._repeats = 0
+        self.fixed_px: tuple[int, int] | None = None
+        """The only input size, if the model was exported for one."""
+        if source.stat().st_size > MAX_MODEL_BYTES:
+            raise InputError(f"{source}: is larger than the limit of {MAX_MODEL_BYTES:,} bytes.")
+        metadata = self._read_torch() if source.suffix.lower() == ".pt" else self._read_onnx(None)
+        try:
+            self._describe(metadata)
+        except InputError:
+            raise
+        except (ValueError, SyntaxError, KeyError, TypeError, AttributeError, IndexError):
+            raise InputError(f"{source}: its metadata is damaged. {_EXPORT_ADVICE}") from None
+
+    def boxes(self, picture: Image, min_confidence: float, max_overlap: float) -> Detections:
+        """In the pixels of `picture`, which is gray or BGR as `channels` says. Best first."""
+        height, width = picture.shape[:2]
+        wide, high = self.fixed_px or (width + -width % self.stride, height + -height % self.stride)
+        left, top = (wide - width) // 2, (high - height) // 2
+        margins = top, high - height - top, left, wide - width - left
+        padded = cv2.copyMakeBorder(picture, *margins, cv2.BORDER_CONSTANT, value=_PADDING)
+        if self.channels == 3:
+            padded = cv2.cvtColor(padded, cv2.COLOR_BGR2RGB)
+        output = (self._on_gpu or self._on_cpu)(padded.reshape(1, high, wide, -1))[0]
+        if self._end_to_end:
+            rows = output[(output[:, 4] >= min_confidence) & np.isin(output[:, 5], self._classes)]
+            corners, confidence = rows[:, :4], rows[:, 4]
+        else:
+            corners, confidence = self._suppress(output, min_confidence, max_overlap)
+        corners = (corners.astype(float).reshape(-1, 2, 2) - (left, top)).clip(0, (width, height))
+        size = corners[:, 1] - corners[:, 0]
+        found = Detections(
+            corners.mean(axis=1) - 0.5, size, confidence.astype(float), np.full(len(size), -1)
+        )
+        return found.take((size > 0).all(axis=1))
+
+    def _suppress(
+        self, output: np.ndarray, min_confidence: float, max_overlap: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        scores = output[4 + self._classes].max(axis=0)
+        picked = np.flatnonzero(scores >= min_confidence)
+        picked = picked[np.argsort(-scores[picked], kind="stable")[:_MAX_CANDIDATES]]
+        centre, size, scores = output[:2, picked].T, output[2:4, picked].T, scores[picked]
+        near = centre - size / 2
+        kept = np.array(cv2.dnn.NMSBoxes(np.hstack([near, size]), scores, 0, max_overlap), int)
+        return np.hstack([near, near + size])[kept], scores[kept]
+
+    def _on_cpu(self, batch: Image) -> np.ndarray:
+        # Compiling for one size takes a tenth of a second, and runs faster: worth it once the
+        # size has settled.
+        self._repeats = self._repeats + 1 if batch.shape == self._last_shape else 0
+        self._last_shape = batch.shape
+        settled = self.fixed_px or self._repeats >= 30 or batch.shape in self._requests
+        shape = batch.shape if settled else None
+        if shape not in self._requests:
+            self._requests = {k: v for k, v in self._requests.items() if k is None}
+            self._requests[shape] = self._compile(shape)
+        return self._requests[shape].infer([batch], share_inputs=True, share_outputs=True)[0]
+
+    def _compile(self, shape: tuple[int, ...] | None) -> Any:
+        ov = openvino()
+        model = self._model.clone()
+        options = {"PERFORMANCE_HINT": "LATENCY", "ENABLE_CPU_PINNING": False}
+        if self.habits and self.stride <= 16:
+            # The project's network is too small to share well, and the other nodes need a core.
+            options["INFERENCE_NUM_THREADS"] = 1
+        try:
+            model.reshape([1, self.channels, *(shape[1:3] if shape else (-1, -1))])
+            steps = ov.preprocess.PrePostProcessor(model)
+            steps.input().tensor().set_element_type(ov.Type.u8).set_layout(ov.Layout("NHWC"))
+            steps.input().model().set_layout(ov.Layout("NCHW"))
+            steps.input().preprocess().convert_element_type(ov.Type.f32).scale(255.0)
+            steps.output(0).tensor().set_element_type(ov.Type.f32)
+            return ov.Core().compile_model(steps.build(), "CPU", options).create_infer_request()
+        except RuntimeError:
+            raise InputError(f"{self._source}: OpenVINO cannot run it. {_EXPORT_ADVICE}") from None
+
+    def _read_onnx(self, data: bytes | None) -> dict[str, str]:
+        try:
+            self._model = model = openvino().Core().read_model(data or self._source.read_bytes())
+        except RuntimeError:
+            raise InputError(
+                f"{self._source}: is not an ONNX model, or is cut short. {_EXPORT_ADVICE}"
+            ) from None
+        entries = (
+            model.get_rt_info("framework").astype(dict) if model.has_rt_info("framework") else {}
+        )
+        metadata = {key: value.astype(str) for key, value in entries.items()}
+        task = metadata.get("task")
+        if task not in ("detect", None):
+            raise InputError(f"{self._source}: is a model for the task `{task}`. {_EXPORT_ADVICE}")
+        ranks = [str(port.get_partial_shape().rank) for port in (*model.inputs, *model.outputs)]
+        if task is None or ranks != ["4", "3"]:
+            raise InputError(f"{self._source}: is not an ultralytics detector. {_EXPORT_ADVICE}")
+        batch, channels, height, width = model.input().get_partial_shape()
+        if batch.is_static and batch.get_length() != 1:
+            raise InputError(f"{self._source}: takes batches of {batch}. Export it with batch=1.")
+        if height.is_static and width.is_static:
+            self.fixed_px = width.get_length(), height.get_length()
+        return {**metadata, "channels": str(channels)} if channels.is_static else metadata
+
+    def _read_torch(self) -> dict[str, str]:
+        from fishguide.vision import checkpoints
+
+        model = checkpoints.read_checkpoint(self._source)
+        self._on_gpu = checkpoints.gpu_runner(model)
+        if self._on_gpu is None:
+            return self._read_onnx(checkpoints.to_onnx(model))
+        return checkpoints.metadata_of(model)
+
+    def _describe(self, metadata: dict[str, str]) -> None:
+        self.channels = int(metadata.get("channels", 3))
+        if self.channels not in (1, 3):
+            raise InputError(f"{self._source}: takes {self.channels} channels, not gray or colour.")
+        self.stride = max(int(metadata.get("stride", 32)), 1)
+        self.side_px = int(max(ast.literal_eval(metadata.get("imgsz", "[640]"))))
+        """The longer side of the pictures that it was trained on."""
+        arguments = ast.literal_eval(metadata.get("args", "{}"))
+        self._end_to_end = metadata.get("end2end") == "True" or bool(arguments.get("nms"))
+        names = ast.literal_eval(metadata["names"])
+        self._classes = np.array(fish_classes(names))
+        self.habits: Habits | None = None
+        if "fishguide" in metadata:
+            own = json.loads(metadata["fishguide"])
+            if own["version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{self._source}: was written by a newer fishguide (model format "
+                    f"{own['version']}; this one reads {FORMAT_VERSION}). Upgrade fishguide."
+                )
+            frame_px = own.get("frame_px")
+            self.habits = Habits(
+                float(own["fish_px"]), frame_px and tuple(frame_px), own.get("side_px")
+            )
+
+
+def fish_classes(names: dict[int, str]) -> list[int]:
+    """The class named `fish` if there is one. Otherwise all: labs name species or individuals."""
+    plain = [int(i) for i, name in names.items() if str(name).strip().casefold() == "fish"]
+    return plain or [int(i) for i in names]

@@ -1,0 +1,42 @@
+"""Runs a YOLO model over labelled pictures, each by itself, with no count and no tracker."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fishguide.vision.detections import Detections
+from fishguide.vision.folder import read_picture
+from fishguide.vision.frames import Frame
+from fishguide.vision.labelled import Labelled
+from fishguide.vision.network import Network
+from fishguide.vision.scores import BoxScore, score_boxes
+from fishguide.vision.view import View
+from fishguide.vision.yolo import SURE, boxes_in, search_side
+
+_RANKED_FROM = 0.001
+_MAX_BOXES = 300
+_SEARCHED_FISH = 10
+
+
+def detect_stills(
+    network: Network, items: Sequence[Labelled], min_confidence: float
+) -> Iterator[tuple[Frame, Detections]]:
+    for index, item in enumerate(items):
+        frame = Frame.from_image(read_picture(item.picture), index, 0.0)
+        view, side_px = View.of(frame.size_px, None), network.side_px
+        if network.habits:
+            side_px = (
+                network.habits.side_px
+                or search_side([frame], view, network, _SEARCHED_FISH)
+                or side_px
+            )
+        yield (
+            frame,
+            boxes_in(frame, view, network, side_px, min_confidence).most_confident(_MAX_BOXES),
+        )
+
+
+def score_stills(network: Network, items: Sequence[Labelled]) -> BoxScore:
+    results = zip(detect_stills(network, items, _RANKED_FROM), items, strict=True)
+    pairs = ((found, item.boxes * np.tile(frame.size_px, 2)) for (frame, found), item in results)
+    return score_boxes(pairs, SURE)

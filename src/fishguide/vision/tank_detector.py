@@ -1,0 +1,45 @@
+"""A detector on a rig: it looks inside the tank, and answers in tank coordinates."""
+
+from collections.abc import Sequence
+
+from fishguide.arena.camera_map import CameraMap
+from fishguide.settings.rig import Rig
+from fishguide.vision.detections import Detections
+from fishguide.vision.detectors import PRIMING_FRAMES, Detector, make_detector
+from fishguide.vision.frames import Frame, UnreadableFrame
+from fishguide.vision.sources import open_source
+
+
+class TankDetector:
+    """If the rig does not give the frames' size, the first frame does."""
+
+    def __init__(self, name_or_path: str, fish: int, rig: Rig) -> None:
+        self._name, self._fish, self._rig = name_or_path, fish, rig
+        self._made: tuple[tuple[int, int], CameraMap, Detector] | None = None
+        if rig.camera.size_px:
+            self._for(rig.camera.size_px)
+
+    @property
+    def camera(self) -> CameraMap | None:
+        return self._made[1] if self._made else None
+
+    def prime(self, frames: Sequence[Frame]) -> None:
+        if frames:
+            self._for(self._rig.camera.size_px or frames[0].size_px)[1].prime(frames)
+
+    def prime_from(self, path: str, fps: float | None) -> None:
+        with open_source(path, fps) as source:
+            self.prime(source.sample(PRIMING_FRAMES))
+
+    def detect(self, frame: Frame) -> Detections:
+        try:
+            camera, detector = self._for(frame.size_px)
+        except UnreadableFrame:
+            return Detections.none()
+        return camera.inside_tank(detector.detect(frame))
+
+    def _for(self, size_px: tuple[int, int]) -> tuple[CameraMap, Detector]:
+        if self._made is None or self._made[0] != size_px:
+            camera = CameraMap(self._rig, size_px)
+            self._made = size_px, camera, make_detector(self._name, self._fish, camera.region_px())
+        return self._made[1:]

@@ -1,0 +1,140 @@
+"""Labels a video by itself: cuts out the fish that the background detector finds alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from fishguide.arrays import Image
+from fishguide.errors import InputError
+from fishguide.vision.background import BackgroundFinder
+from fishguide.vision.blobs import Blob, paint
+from fishguide.vision.detectors import PRIMING_FRAMES
+from fishguide.vision.frames import REDUCTIONS, Frame
+from fishguide.vision.scene import Comparison, Scene
+from fishguide.vision.survey import survey
+from fishguide.vision.training.bodies import SPRITE_FISH_PX, SPRITE_SIDE_PX, Sprite
+from fishguide.vision.training.crops import Example
+from fishguide.vision.view import View
+
+MIN_FISH_CUT = 20
+_EMPTY_TANKS = 12
+
+
+@dataclass(frozen=True)
+class Cutouts:
+    sprites: list[Sprite]
+    empty_tanks: list[Image]
+    labelled: list[Example]
+    """The frames in which every fish is alone. They and the tanks are at the network's scale."""
+    contrast: float
+    fish: int
+    side_px: int
+    """The frames' longer side at the network's scale."""
+
+
+def cut_out(frames: Sequence[Frame], fish: int | None, fish_px: float, name: str) -> Cutouts:
+    """`name` is the source's, for messages. Without `fish`, they are counted."""
+    few = frames[:: max(len(frames) // PRIMING_FRAMES, 1)]
+    view, scene, fish = _scene_of(few, fish, name)
+    lengths = [
+        np.hypot(*b.mask.shape)
+        for f in few
+        for b in _alone(scene.compare(view.gray(f)), scene, fish)
+    ]
+    too_few = InputError(
+        f"{name}: fewer than {MIN_FISH_CUT} clear views of a single fish were found. Give a longer "
+        "video in which the fish swim apart, or a labelled set."
+    )
+    if not lengths:
+        raise too_few
+    length = float(np.median(lengths))
+    scale = fish_px / length
+    cuts, angles, lights, labelled, empty_tanks = [], [], [], [], []
+    for frame in frames:
+        gray = view.gray(frame)
+        seen = scene.compare(gray)
+        alone = _alone(seen, scene, fish)
+        difference = seen.picture - scene.background
+        for blob in alone:
+            cuts.append(_cut(blob, seen, difference, scene, SPRITE_FISH_PX / length))
+            angles.append(blob.angle)
+            lights.append(blob.values(difference).mean())
+        if len(alone) == fish:
+            corners = [
+                (b.window[1].start, b.window[0].start, b.window[1].stop, b.window[0].stop)
+                for b in alone
+            ]
+            labelled.append((rescaled(gray, scale), np.array(corners) * scale))
+            if len(empty_tanks) < _EMPTY_TANKS:
+                covered = paint(alone, gray.shape, round(0.2 * length)) > 0
+                empty_tanks.append(np.where(covered, scene.background, seen.picture))
+    if len(cuts) < MIN_FISH_CUT:
+        raise too_few
+    contrast = float(np.copysign(scene.body.contrast, np.median(lights)))
+    upright = bool(np.cos(2 * np.array(angles)).mean() > 0.6)
+    tanks = [
+        rescaled(tank.clip(0, 255).astype(np.uint8), scale)
+        for tank in (scene.background, *empty_tanks)
+    ]
+    sprites = [Sprite.of(cut[..., 0], cut[..., 1] / contrast, upright) for cut in cuts]
+    return Cutouts(sprites, tanks, labelled, contrast, fish, round(max(view.size_px) * scale))
+
+
+def rescaled(picture: Image, scale: float) -> Image:
+    method = cv2.INTER_AREA if scale < 1 else cv2.INTER_LINEAR
+    return cv2.resize(picture, None, fx=scale, fy=scale, interpolation=method)
+
+
+def _scene_of(frames: Sequence[Frame], fish: int | None, name: str) -> tuple[View, Scene, int]:
+    no_fish = InputError(
+        f"{name}: no moving fish can be seen in it. Give a video from a fixed camera in which the "
+        "fish swim, or a labelled set."
+    )
+    view = BackgroundFinder(View.of(frames[0].size_px, None), 1).view
+    count = fish or 3
+    for _ in range(1 if fish else 3):
+        grays = [view.gray(frame) for frame in frames]
+        if (scene := survey(grays, count, trust_still=False)) is None:
+            raise no_fish
+        if fish is None:
+            area = scene.body.area
+            counts = [
+                sum(max(round(b.area / area), 1) for b in scene.compare(g).blobs) for g in grays
+            ]
+            count = max(round(float(np.median(counts))), 1)
+    assert scene is not None
+    # Cut from pictures that show the fish at least as finely as a sprite does.
+    finest = scene.body.length * view.factor / SPRITE_FISH_PX
+    view = view.reduced(max(f for f in REDUCTIONS if f == 1 or f <= min(finest, view.factor)))
+    if (scene := survey([view.gray(frame) for frame in frames], count, trust_still=False)) is None:
+        raise no_fish
+    return view, scene, count
+
+
+def _alone(seen: Comparison, scene: Scene, fish: int) -> list[Blob]:
+    """When there are as many blobs as fish, even an unusually large one is a single fish."""
+    least, most = (0.4, 1.7) if len(seen.blobs) == fish else (0.7, 1.25)
+    return [blob for blob in seen.blobs if least < blob.area / scene.body.area < most]
+
+
+def _cut(
+    blob: Blob, seen: Comparison, difference: np.ndarray, scene: Scene, scale: float
+) -> np.ndarray:
+    """Its cover and its difference from the background, turned level, in a sprite's square."""
+    margin = max(round(2 / scale), 2)
+    rows, columns = blob.window
+    top, left = max(rows.start - margin, 0), max(columns.start - margin, 0)
+    window = np.s_[top : rows.stop + margin, left : columns.stop + margin]
+    strength = seen.contrast[window] / scene.threshold[window]
+    own = np.zeros(strength.shape, np.uint8)
+    own[rows.start - top : rows.stop - top, columns.start - left : columns.stop - left] = blob.mask
+    # The soft rim belongs to the fish, and a neighbour's body does not.
+    rim = cv2.dilate(own, np.ones((2 * margin + 1,) * 2, np.uint8)) & (strength < 1)
+    cover = np.where(own, (0.5 * strength).clip(0.5, 1), 0.25 * rim * strength.clip(0, 1))
+    layers = np.dstack([cover, difference[window] * (own | rim)]).astype(np.float32)
+    middle = (blob.points.min(axis=0) + blob.points.max(axis=0)) / 2 - (left, top)
+    warp = cv2.getRotationMatrix2D(middle.tolist(), np.degrees(blob.angle), scale)
+    warp[:, 2] += (SPRITE_SIDE_PX - 1) / 2 - middle
+    return cv2.warpAffine(layers, warp, (SPRITE_SIDE_PX,) * 2, flags=cv2.INTER_CUBIC)

@@ -1,0 +1,123 @@
+"""The YOLO detector: scales the tank to suit the network, and follows the boxes that it gives."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import cv2
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from fishguide.vision.detections import Detections
+from fishguide.vision.frames import REDUCTIONS, Frame
+from fishguide.vision.network import Network
+from fishguide.vision.tracker import Tracker
+from fishguide.vision.view import View
+
+SURE = 0.4
+"""A box this confident is a fish."""
+FAINT = 0.08
+"""A box this confident is a fish if one was expected just there."""
+MAX_OVERLAP = 0.55
+_SEARCHED_SIDES_PX = (160, 224, 320, 448, 640, 896, 1280, 1792, 2560)
+_SEARCHED_FRAMES = 4
+_TROUBLE_S = 1.0
+_MAX_PATIENCE_S = 16.0
+
+
+def boxes_in(
+    frame: Frame, view: View, network: Network, side_px: int, min_confidence: float = FAINT
+) -> Detections:
+    """Every box, in the frame's pixels, with the view scaled to a longer side of `side_px`."""
+    whole = np.array(view.reduced(1).size_px)
+    scale = min(network.fixed_px / whole) if network.fixed_px else side_px / whole.max()
+    # The decoder shrinks for free. What is left is under a half, which needs no smoothing first.
+    view = view.reduced(max(f for f in REDUCTIONS if f == 1 or f * scale <= 1.001))
+    picture = view.gray(frame) if network.channels == 1 else view.colour(frame)
+    size = np.maximum(np.round(whole * scale), 1).astype(int)
+    back = picture.shape[1::-1] / size
+    found = network.boxes(cv2.resize(picture, size.tolist()), min_confidence, MAX_OVERLAP)
+    return view.to_frame(replace(found, xy=(found.xy + 0.5) * back - 0.5, size=found.size * back))
+
+
+def search_side(frames: Sequence[Frame], view: View, network: Network, fish: int) -> int | None:
+    """The longer side at which fish have the length that the network knows, if it sees any."""
+    assert network.habits is not None
+    fish_px, whole_px = network.habits.fish_px, max(view.reduced(1).size_px)
+    best_score, best_px = 0.0, None
+    for side_px in _SEARCHED_SIDES_PX:
+        if side_px > max(1.1 * whole_px, 640) or best_score > 0.7 * fish * len(frames):
+            break
+        found = [boxes_in(f, view, network, side_px, SURE).most_confident(fish) for f in frames]
+        confidence = np.concatenate([boxes.confidence for boxes in found])
+        lengths = np.concatenate([np.hypot(*boxes.size.T) for boxes in found]) * side_px / whole_px
+        # Enlarged enough, any speck looks somewhat like a fish: only confident boxes count.
+        weights = confidence**2 * np.exp(-2 * np.log(lengths / fish_px) ** 2)
+        if weights.sum() > best_score:
+            best_score, best_px = weights.sum(), side_px * fish_px / np.median(lengths)
+    if best_px is None:
+        return None
+    for factor in REDUCTIONS[1:]:
+        if 1 <= best_px * factor / whole_px < 1.2:
+            return whole_px // factor  # Near enough, and it saves decoding at twice the size.
+    return int(np.clip(32 * round(best_px / 32), 64, _SEARCHED_SIDES_PX[-1]))
+
+
+class YoloFinder:
+    """Finds and follows the fish in frames of one size."""
+
+    def __init__(self, view: View, fish: int, network: Network) -> None:
+        self.view = view
+        self._fish = fish
+        self._network = network
+        self._tracker = Tracker(fish)
+        self._sizes = np.ones((fish, 2))
+        self._trouble_s, self._patience_s = 0.0, _TROUBLE_S
+        self.side_px = network.side_px
+        """The longer side to which the view is scaled."""
+        habits = network.habits
+        self._unscaled = habits is not None
+        if habits and habits.side_px and habits.frame_px == view.frame_px:
+            self.side_px = round(habits.side_px * max(view.size_px) / max(view.frame_px))
+            self._unscaled = False
+
+    def prime(self, frames: Sequence[Frame]) -> None:
+        if self._unscaled:
+            self._rescale(frames[:: -(-len(frames) // _SEARCHED_FRAMES)])
+
+    def find(self, frame: Frame) -> Detections:
+        tracker = self._tracker
+        tracker.advance(frame.time_s)
+        if self._unscaled or (self._network.habits and self._trouble_s > self._patience_s):
+            self._rescale([frame])
+        found = self._choose(boxes_in(frame, self.view, self._network, self.side_px))
+        if len(found) == self._fish and found.confidence.mean() > 1.5 * SURE:
+            self._trouble_s, self._patience_s = 0.0, _TROUBLE_S
+        elif found.confidence.sum() < 0.5 * self._fish:
+            self._trouble_s += tracker.step_s
+        if not len(found):
+            return found
+        length = float(np.median(np.hypot(*found.size.T)))
+        change = np.abs(found.size[:, None] - self._sizes).sum(axis=2) / length
+        ids = tracker.match(found.xy, length, 4 * change * np.exp(-tracker.unseen_s / 0.2))
+        tracker.update(ids, found.xy)
+        self._sizes[ids] = found.size
+        return replace(found, ids=ids).take(np.argsort(ids))
+
+    def _rescale(self, frames: Sequence[Frame]) -> None:
+        side_px = search_side(frames, self.view, self._network, self._fish)
+        self.side_px = side_px or self.side_px
+        self._unscaled, self._trouble_s = False, 0.0
+        if side_px is not None:  # Fish show, so the count may simply be wrong.
+            self._patience_s = min(2 * self._patience_s, _MAX_PATIENCE_S)
+
+    def _choose(self, boxes: Detections) -> Detections:
+        """At most one box a fish: the confident ones, and faint ones where fish should be."""
+        if not len(boxes):
+            return boxes
+        length = float(np.hypot(*boxes.size[0]))
+        spread = self._tracker.spread(length)[:, None]
+        near = 1 - np.minimum(cdist(self._tracker.predicted(), boxes.xy) / (2 * spread), 1)
+        gain = np.maximum(boxes.confidence - SURE + SURE * near * (spread < 2 * length), 0)
+        fish, chosen = linear_sum_assignment(-gain)
+        return boxes.take(np.sort(chosen[gain[fish, chosen] > 0]))
