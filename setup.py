@@ -37,5 +37,10 @@ setup(
     ],
     install_requires=requirements("base") + requirements("ros"),
     extras_require={name: requirements(name) for name in ("train", "cluster", "dev")},
-    entry_points={"console_scripts": ["fishguide = fishguide.cli.main:main"]},
+    entry_points={
+        "console_scripts": [
+            "fishguide = fishguide.cli.main:main",
+            "fishguide-node = fishguide.nodes.main:main",
+        ]
+    },
 )

@@ -29,7 +29,7 @@ def _typestore() -> Typestore:
 
 
 def _offered_qos(topic: str) -> str:
-    """Reliable, and latched for /trial/info so that a late listener gets it from `ros2 bag play`."""
+    """Reliable, and for /trial/info latched, so that `ros2 bag play` gives it to a latecomer."""
     forever = {"sec": 9223372036, "nsec": 854775807}
     profile = {
         "history": 1,
@@ -82,7 +82,7 @@ class BagWriter:
         self.write(topic, time_ns, bytes(store.serialize_cdr(store.types[name](text), name)))
 
     def flush(self, durable: bool = True) -> None:
-        """After this, a killed process loses nothing written; if `durable`, nor does a power cut."""
+        """What is written now outlives this process and, if `durable`, a power cut."""
         self._mcap.flush()
         if durable:
             os.fsync(self._file.fileno())

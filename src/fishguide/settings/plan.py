@@ -74,14 +74,17 @@ class Plan(BaseModel):
 
     @property
     def look(self) -> Look:
-        settings = self.settings
-        return Look(
-            settings.background,
-            settings.size,
-            max(1, (settings.images or 0) // max(1, self.agent_count)),
-            Path(settings.image) if settings.image else None,
-            self.rig.tank.fish_length_mm,
-        )
+        return look_of(self.settings, self.rig)
+
+
+def look_of(settings: TrialSettings, rig: Rig) -> Look:
+    return Look(
+        settings.background,
+        settings.size,
+        max(1, (settings.images or 0) // max(1, agent_count(settings))),
+        Path(settings.image) if settings.image else None,
+        rig.tank.fish_length_mm,
+    )
 
 
 def agent_count(settings: TrialSettings) -> int:

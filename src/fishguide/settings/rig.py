@@ -14,6 +14,8 @@ from fishguide.settings.model import Model, Number, checked
 from fishguide.settings.yaml_file import check_version, read_yaml
 
 RIG_VERSION = 1
+USUAL_PX = (1280, 720)
+"""The frame size asked of a camera whose rig file names none."""
 
 Pixels = Annotated[int, Field(ge=16, le=16384)]
 Row = tuple[Number, Number, Number]

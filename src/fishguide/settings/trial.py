@@ -89,7 +89,7 @@ class TrialSettings(Model):
     )
     operator: bool | None = Field(
         None,
-        description="true opens the operator's window. Default: true on a rig with a second screen.",
+        description="true opens the operator's window. Default: true on a rig with two screens.",
     )
     network: Literal["local", "lan"] = Field(
         description="local keeps the graph on this machine; lan opens it to the network."

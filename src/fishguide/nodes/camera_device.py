@@ -1,0 +1,40 @@
+"""The camera node on a USB camera."""
+
+from fishguide.nodes.base import now_ns
+from fishguide.nodes.camera import FRAME_SEGMENT_MB, LiveCamera
+from fishguide.settings.plan import Plan
+from fishguide.settings.rig import USUAL_PX
+from fishguide.vision.usb import UsbCamera
+
+SEGMENT_MB = FRAME_SEGMENT_MB
+
+
+class DeviceCamera(LiveCamera):
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        size_px = plan.rig.camera.size_px or USUAL_PX
+        self._camera = UsbCamera(plan.settings.camera or "", size_px, plan.settings.fps)
+        self._warned = 0
+
+    def on_connected(self) -> None:
+        super().on_connected()
+        self._poll()
+
+    def why_no_frames(self) -> str:
+        return f"Camera {self._camera.device} has stopped sending frames. Check its cable."
+
+    def close(self) -> None:
+        self._camera.close()
+        super().close()
+
+    def _poll(self) -> None:
+        if frame := self._camera.read(timeout_s=0.05):
+            self.send_frame(frame, now_ns())
+        for text in self._camera.warnings[self._warned :]:
+            self.event("warning", text)
+            self._warned += 1
+        self.after(0, self._poll)
+
+
+def create(config: str) -> DeviceCamera:
+    return DeviceCamera(Plan.model_validate_json(config))

@@ -1,0 +1,41 @@
+"""The camera node on a video or a folder of frames."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+
+from fishguide.nodes.camera import FRAME_SEGMENT_MB, ScriptedCamera
+from fishguide.settings.plan import Plan
+from fishguide.vision.sources import open_source
+
+SEGMENT_MB = FRAME_SEGMENT_MB
+
+
+class FileCamera(ScriptedCamera):
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        self._open = ExitStack()
+        source = open_source(plan.settings.camera or "", plan.settings.fps)
+        self._source = self._open.enter_context(source)
+        self._warned = len(self._source.warnings)
+        self._frames = iter(self._source)
+        self._next = next(self._frames, None)
+
+    def next_time_s(self) -> float | None:
+        return self._next.time_s if self._next else None
+
+    def take_frame(self) -> Callable[[int], None]:
+        frame, self._next = self._next, next(self._frames, None)
+        assert frame is not None
+        for text in self._source.warnings[self._warned :]:
+            self.event("warning", text)
+            self._warned += 1
+        return partial(self.send_frame, frame)
+
+    def close(self) -> None:
+        self._open.close()
+        super().close()
+
+
+def create(config: str) -> FileCamera:
+    return FileCamera(Plan.model_validate_json(config))

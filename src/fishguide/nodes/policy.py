@@ -1,0 +1,75 @@
+"""The policy node: one action, target and reward for each step."""
+
+from collections import defaultdict
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fishguide.arrays import Integers, Points
+from fishguide.guidance.motion import AgentMotion, next_target
+from fishguide.guidance.policies import load_policy
+from fishguide.guidance.step_rewards import step_rewards
+from fishguide.guidance.yoked import YOKED, read_yoked
+from fishguide.nodes import messages
+from fishguide.nodes.base import now_ns
+from fishguide.nodes.member import Member
+from fishguide.recording import topics
+from fishguide.settings.plan import Plan
+
+_INPUTS = (topics.STEP, topics.STEP_FRAME, topics.STEP_FISH, topics.STEP_AGENTS, topics.REFERENCE)
+
+
+class PolicyNode(Member):
+    def __init__(self, plan: Plan) -> None:
+        super().__init__("policy", plan)
+        settings = plan.settings
+        self._yoked = read_yoked(settings.policy) if settings.policy.startswith(YOKED) else None
+        self._policy = load_policy("none" if self._yoked else settings.policy)
+        motion = AgentMotion(settings.displacement, settings.lag_rate_per_s, settings.step_s)
+        self._policy.reset(seed=plan.seed, motion=motion)
+        self._inputs: defaultdict[int, dict[str, Any]] = defaultdict(dict)
+        self._latency_ms: float | None = None
+        for topic in _INPUTS:
+            self.listen(topic, partial(self._collect, topic))
+
+    def diagnostics(self) -> dict[str, float]:
+        latency_ms, self._latency_ms = self._latency_ms, None
+        return {} if latency_ms is None else {"latency_ms": latency_ms}
+
+    def _collect(self, topic: str, message: Any) -> None:
+        if topic == topics.STEP and messages.from_step(message)[2] != topics.CONTROL:
+            return
+        stamp_ns = messages.stamp_of(message)
+        self._inputs[stamp_ns][topic] = message
+        if len(self._inputs[stamp_ns]) == len(_INPUTS):
+            self._act(self._inputs.pop(stamp_ns), stamp_ns)
+
+    def _act(self, inputs: dict[str, Any], stamp_ns: int) -> None:
+        number, direction, _ = messages.from_step(inputs[topics.STEP])
+        fish = messages.from_cloud(inputs[topics.STEP_FISH])
+        agents = messages.positions_of(inputs[topics.STEP_AGENTS])
+        reference = messages.positions_of(inputs[topics.REFERENCE])
+        actions, targets = self._choose(number, direction, reference, agents, fish.xy)
+        self.send(topics.TARGETS, messages.poses(targets, stamp_ns))
+        if frame_ns := messages.to_ns(inputs[topics.STEP_FRAME].time_ref):
+            self._latency_ms = (now_ns() - frame_ns) / 1e6
+        self.send(topics.ACTION, messages.actions(actions, stamp_ns))
+        scored = fish.most_confident(self.plan.settings.fish).xy
+        rewards = step_rewards(scored, agents, direction, self._policy.beta)
+        self.send(topics.REWARD, messages.rewards(rewards, stamp_ns))
+
+    def _choose(
+        self, number: int, direction: int, reference: Points, agents: Points, fish: Points
+    ) -> tuple[Integers, Points]:
+        unchosen = np.full(len(agents), -1)
+        if self._yoked:
+            return unchosen, self._yoked.targets[number - 1]
+        if not len(reference):
+            return unchosen, agents
+        actions = self._policy.act(reference, agents, direction, fish=fish)
+        return actions, next_target(agents, actions, direction, self.plan.settings.displacement)
+
+
+def create(config: str) -> PolicyNode:
+    return PolicyNode(Plan.model_validate_json(config))

@@ -1,0 +1,60 @@
+"""The camera node on the virtual tank: simulated fish that see the agents, and their picture."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fishguide.nodes import messages
+from fishguide.nodes.camera import FRAME_SEGMENT_MB, ScriptedCamera
+from fishguide.recording import topics
+from fishguide.settings.plan import Plan
+from fishguide.sim.virtual_tank import VirtualTank
+from fishguide.vision.detections import Detections
+from fishguide.vision.frames import Frame
+
+SEGMENT_MB = FRAME_SEGMENT_MB
+
+
+class TankCamera(ScriptedCamera):
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        self._tank = VirtualTank(plan.settings.fish, plan.seed, plan.look, plan.rig.tank.size)
+        self._fps = plan.settings.fps or 30.0
+        self._index = 0
+        self._agents = np.empty((0, 2)), np.empty(0)
+        # The first call compiles the school, which must not happen once the clock runs.
+        self._tank.advance(0.0, *self._agents)
+        if not plan.fast:
+            self.listen(topics.POSES, self.on_poses, newest=True)
+
+    def on_poses(self, poses: Any) -> None:
+        self._agents = messages.positions_of(poses), messages.headings_of(poses)
+
+    def next_time_s(self) -> float:
+        return self._index / self._fps
+
+    def take_frame(self) -> Callable[[int], None]:
+        self._tank.advance(self.next_time_s(), *self._agents)
+        self._index += 1
+        return self._publish
+
+    def _publish(self, stamp_ns: int) -> None:
+        count = self.plan.settings.fish
+        fish = Detections(
+            self._tank.fish_xy, self._tank.fish_size, np.ones(count), np.arange(count)
+        )
+        truth = messages.cloud(fish, stamp_ns)
+        if self.plan.has_frames:
+            time_s = (stamp_ns - self.origin_ns) / 1e9
+            self.send_frame(
+                Frame.from_image(self._tank.render(), self._index - 1, time_s), stamp_ns
+            )
+        else:
+            self.send(topics.DETECTIONS, truth)
+            self.count_frame(stamp_ns)
+        self.send(topics.TRUE_FISH, truth)
+
+
+def create(config: str) -> TankCamera:
+    return TankCamera(Plan.model_validate_json(config))

@@ -1,0 +1,91 @@
+"""Follows a trial's messages, and keeps what an onlooker is shown."""
+
+import json
+import math
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+from fishguide.analysis.metrics import RunningScore
+from fishguide.analysis.overlay import Moment, draw_moment
+from fishguide.arena.camera_map import CameraMap
+from fishguide.arrays import Image
+from fishguide.errors import InputError
+from fishguide.nodes import messages
+from fishguide.recording import topics
+from fishguide.settings.rig import Rig
+from fishguide.vision.frames import Frame
+
+WATCHED = (
+    topics.STEP,
+    topics.STEP_FISH,
+    topics.REFERENCE,
+    topics.DETECTIONS,
+    topics.POSES,
+    topics.DIAGNOSTICS,
+    topics.EVENTS,
+    topics.FRAMES,
+)
+NEWEST_SUFFICES = (topics.DETECTIONS, topics.POSES, topics.FRAMES)
+
+
+class Watcher:
+    def __init__(self, rig: Rig, fish: int | None) -> None:
+        self.rig = rig
+        self.moment = Moment()
+        self.score = RunningScore(fish)
+        self.step = 0
+        self.phase = topics.LEAD_IN
+        self.events: list[dict[str, Any]] = []
+        self.figures: dict[tuple[str, str], str] = {}
+        """The latest diagnostics, by node and name."""
+        self._frame: Any = None
+        self._halves: defaultdict[int, dict[str, Any]] = defaultdict(dict)
+
+    def feed(self, topic: str, message: Any) -> None:
+        if topic == topics.STEP:
+            self.step, direction, self.phase = messages.from_step(message)
+            self.moment = replace(self.moment, direction=direction if self.step else 0)
+            if self.phase == topics.CONTROL:
+                self._score(message, direction=direction)
+        elif topic == topics.STEP_FISH:
+            self._score(message, fish=messages.from_cloud(message))
+        elif topic == topics.DETECTIONS:
+            found = messages.from_cloud(message)
+            self.moment = replace(self.moment, fish=found.xy, fish_ids=found.ids)
+        elif topic == topics.POSES:
+            xy, headings_rad = messages.positions_of(message), messages.headings_of(message)
+            self.moment = replace(self.moment, agents=xy, headings_rad=headings_rad)
+        elif topic == topics.REFERENCE:
+            self.moment = replace(self.moment, reference=messages.positions_of(message))
+        elif topic == topics.FRAMES:
+            self._frame = message
+        elif topic == topics.EVENTS:
+            self.events.append(json.loads(message.data))
+        elif topic == topics.DIAGNOSTICS:
+            for status in message.status:
+                node = status.name.removeprefix("fishguide/")
+                self.figures |= {(node, pair.key): pair.value for pair in status.values}
+
+    def score_text(self) -> str:
+        return "R = ..." if math.isnan(self.score.value) else f"R = {self.score.value:+.3f}"
+
+    def picture(self, width_px: int) -> Image:
+        """The camera's frame with everything drawn on it, or a drawing where there is none."""
+        image, to_camera = None, None
+        if self._frame is not None:
+            frame = Frame.from_jpeg(self._frame.data, 0, 0.0)
+            try:
+                image, to_camera = frame.image, CameraMap(self.rig, frame.size_px).to_camera
+            except InputError:
+                self._frame = None
+        tank = self.rig.tank.size
+        return draw_moment(self.moment, image, to_camera, tank=tank, width_px=width_px, text_rows=0)
+
+    def _score(self, message: Any, **half: Any) -> None:
+        """A step's direction and its fish come on two topics, in either order."""
+        stamp_ns = messages.stamp_of(message)
+        both = self._halves[stamp_ns] = self._halves[stamp_ns] | half
+        if len(both) == 2:
+            self.score.add(both["fish"].xy, both["fish"].confidence, both["direction"])
+            del self._halves[stamp_ns]

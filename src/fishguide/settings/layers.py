@@ -1,0 +1,102 @@
+"""Stacks a trial's settings: defaults, the rig file, the experiment's file, then arguments."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fishguide.errors import InputError, suggestion
+from fishguide.settings.model import checked
+from fishguide.settings.plan import SourceKind
+from fishguide.settings.rig import Rig, default_rig_path, read_rig
+from fishguide.settings.trial import TrialSettings
+from fishguide.settings.yaml_file import check_version, read_yaml
+
+EXPERIMENTS = ("expA", "expB", "sim")
+SETTINGS_VERSION = 1
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# The wheel carries config/ inside the package; in a checkout it lies at the top.
+CONFIG_FOLDER = next(
+    folder for folder in (_PACKAGE / "config", _PACKAGE.parents[1] / "config") if folder.is_dir()
+)
+
+
+@dataclass(frozen=True)
+class Layers:
+    """`chosen` names the settings that the user gave, in a file or as arguments."""
+
+    settings: TrialSettings
+    chosen: frozenset[str]
+    rig: Rig
+    rig_path: Path | None
+
+
+def packaged_settings(experiment: str) -> dict[str, Any]:
+    return _read(CONFIG_FOLDER / "defaults.yaml") | _read(CONFIG_FOLDER / f"{experiment}.yaml")
+
+
+def stack(experiment: str, arguments: Mapping[str, Any]) -> Layers:
+    if experiment not in EXPERIMENTS:
+        raise InputError(f"{experiment} is no experiment. {suggestion(experiment, EXPERIMENTS)}")
+    defaults = _read(CONFIG_FOLDER / "defaults.yaml")
+    given = _layer(arguments, defaults, "")
+    if given.get("config"):
+        path = Path(given["config"]).expanduser()
+        given = _layer(_read(path), defaults, str(path)) | given
+    chosen = _read(CONFIG_FOLDER / f"{experiment}.yaml") | given
+    if experiment == "sim" and chosen["camera"] != "virtual":
+        raise InputError(f"camera is {chosen['camera']!r}, but sim is the virtual tank. Use expA.")
+    rig, rig_path = _rig(chosen.get("rig"), chosen.get("camera"))
+    of_rig = _layer(rig.settings, defaults, f"{rig_path}: settings")
+    if rig.camera.device:
+        of_rig["camera"] = rig.camera.device
+    settings = checked(TrialSettings, defaults | of_rig | chosen)
+    if rig_path and not settings.camera:
+        raise InputError(f"{rig_path}: names no camera. Add camera.device, or give camera:=.")
+    return Layers(settings, frozenset(given), rig, rig_path)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    return check_version(read_yaml(path), path, SETTINGS_VERSION)
+
+
+def _layer(values: Mapping[str, Any], defaults: dict[str, Any], place: str) -> dict[str, Any]:
+    """Check one layer alone, so that a fault is reported with the file that holds it."""
+    try:
+        named = TrialSettings.named(values)
+    except ValueError as error:
+        raise InputError(f"{place}: {error}" if place else str(error)) from None
+    checked(TrialSettings, defaults | named, place)
+    return named
+
+
+def _rig(asked: str | None, camera: str | None) -> tuple[Rig, Path | None]:
+    if asked and asked.lower() != "none":
+        path = Path(asked).expanduser()
+        return read_rig(path), path
+    path = default_rig_path()
+    # A link whose target is gone is a broken rig, not the absence of one.
+    if asked or not (path.exists() or path.is_symlink()):
+        return Rig(), None
+    # The default rig describes its own camera, and says nothing of a video or the virtual tank.
+    if camera and source_kind(camera) in ("virtual", "file"):
+        return Rig(), None
+    rig = read_rig(path)
+    if camera and _device(camera) != _device(rig.camera.device or camera):
+        return Rig(), None
+    return rig, path
+
+
+def _device(camera: str) -> Path:
+    return Path(f"/dev/video{camera}" if camera.isdecimal() else camera).resolve()
+
+
+def source_kind(camera: str) -> SourceKind:
+    from fishguide.vision.sources import is_device  # Brings OpenCV, which most nodes do without.
+
+    if camera.lower() == "virtual":
+        return "virtual"
+    if camera.startswith("topic:"):
+        return "topic"
+    return "device" if is_device(camera) else "file"

@@ -1,0 +1,247 @@
+"""Turns arguments into a plan, and refuses whatever would fail once the nodes have started."""
+
+import math
+import re
+import secrets
+import time
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from fishguide.arena.camera_map import CameraMap, screen_map
+from fishguide.errors import InputError
+from fishguide.files import sha256_of
+from fishguide.guidance.policies import load_policy
+from fishguide.guidance.yoked import YOKED, read_yoked
+from fishguide.recording.space import check_destination
+from fishguide.settings.layers import Layers, source_kind, stack
+from fishguide.settings.plan import Identity, Plan, SourceKind, agent_count
+from fishguide.settings.rig import USUAL_PX, Rig, RigCamera
+from fishguide.settings.trial import TrialSettings
+from fishguide.sim.camera_view import FRAME_SIZE_PX, tank_corners_px
+from fishguide.stimulus.sprite import load_sprite
+from fishguide.stimulus.window import check_display, connected_displays
+from fishguide.vision.detectors import check_detector
+from fishguide.vision.sources import Source, open_source
+from fishguide.vision.tank_detector import TankDetector
+from fishguide.vision.usb import UsbCamera
+
+_TOPIC_NAME = re.compile(r"(/[A-Za-z_][A-Za-z0-9_]*)+")
+
+
+def make_plan(experiment: str, arguments: Mapping[str, Any]) -> Plan:
+    return _Resolver(experiment, stack(experiment, arguments)).plan()
+
+
+class _Resolver:
+    """Each step checks one side of the trial, and fills in what was left to be worked out."""
+
+    def __init__(self, experiment: str, layers: Layers) -> None:
+        self.experiment = experiment
+        self.layers = layers
+        self.settings: TrialSettings = layers.settings
+        self.rig: Rig = layers.rig
+        self.source: SourceKind = source_kind(self.settings.camera or "virtual")
+        self.live = self.source in ("device", "topic")
+        self.warnings: list[str] = []
+
+    def set(self, **values: Any) -> None:
+        self.settings = self.settings.model_copy(update=values)
+
+    def plan(self) -> Plan:
+        run_id = secrets.token_hex(6)
+        self._bookkeeping(run_id)
+        self._combinations()
+        detector = self._detector()
+        policy = self._policy()
+        self._camera()
+        self._images()
+        self._screens()
+        check_destination(self.settings, self.rig)
+        return Plan(
+            experiment=self.experiment,
+            run_id=run_id,
+            started_ns=time.time_ns(),
+            source=self.source,
+            settings=self.settings,
+            rig=self.rig,
+            policy=policy,
+            detector=detector,
+            warnings=tuple(self.warnings),
+        )
+
+    def _bookkeeping(self, run_id: str) -> None:
+        settings = self.settings
+        name = f"{datetime.now():%Y-%m-%d_%H%M%S}_{self.experiment}_{run_id[:4]}"
+        out = Path(settings.out).expanduser() if settings.out else Path("bags") / name
+        self.set(
+            out=str(out.absolute()),
+            seed=secrets.randbelow(2**31) if settings.seed is None else settings.seed,
+            series=settings.series or self.experiment,
+            rig=self.layers.rig_path and str(self.layers.rig_path.absolute()),
+            policy=_lowered(settings.policy, "none"),
+            detector=_lowered(settings.detector, "ideal"),
+        )
+
+    def _combinations(self) -> None:
+        settings = self.settings
+        if self.live and settings.pace == "fast":
+            raise InputError(
+                "pace:=fast needs a video or the virtual tank: live fish cannot hurry."
+            )
+        if self.live and settings.headless and settings.policy != "none":
+            raise InputError(
+                "headless:=true would show the live fish nothing. Leave it out, or give "
+                "policy:=none for a trial without images."
+            )
+        if settings.remote_detector and settings.network != "lan":
+            raise InputError("remote_detector:=true needs network:=lan.")
+        if settings.detector != "ideal":
+            return
+        if self.source != "virtual":
+            raise InputError(
+                "detector:=ideal needs camera:=virtual: only there is the truth known."
+            )
+        for name in ("record_frames", "remote_detector"):
+            if getattr(settings, name):
+                raise InputError(f"{name}:=true needs frames, and detector:=ideal draws none.")
+
+    def _detector(self) -> Identity:
+        if self.settings.detector == "ideal":
+            return Identity(name="ideal", sha256=_source_hash("sim/virtual_tank.py"))
+        name, sha256 = check_detector(self.settings.detector)
+        return Identity(name=name, sha256=sha256)
+
+    def _camera(self) -> None:
+        camera = self.settings.camera or "virtual"
+        if self.source == "virtual":
+            fps = self.settings.fps or (10.0 if self.settings.pace == "fast" else 30.0)
+            self.set(camera="virtual", fps=fps)
+            self.rig = _virtual_rig(self.rig, fps)
+        elif self.source == "topic":
+            if not _TOPIC_NAME.fullmatch(camera.removeprefix("topic:")):
+                raise InputError(
+                    f"camera is {camera!r}: expected a name like topic:/cam/image_raw."
+                )
+        elif self.source == "device":
+            self.set(fps=self.settings.fps or self.rig.camera.fps)
+            with UsbCamera(
+                camera, self.rig.camera.size_px or USUAL_PX, self.settings.fps
+            ) as device:
+                CameraMap(self.rig, device.size_px)
+        else:
+            self.set(camera=str(Path(camera).expanduser().absolute()))
+            with open_source(str(Path(camera).expanduser()), self.settings.fps) as source:
+                self._file(source)
+        if self.live and not (self.rig.display and self.rig.display.camera_to_display):
+            self.warnings.append(
+                "This camera is not calibrated, so the images' places and sizes are a guess. "
+                "Run `fishguide calibrate`."
+            )
+
+    def _file(self, source: Source) -> None:
+        settings = self.settings
+        self.warnings += source.warnings
+        room = math.floor((source.duration_s or 0) / settings.step_s + 1e-6) + 1
+        if settings.steps > room:
+            span = f"{settings.camera} lasts {source.duration_s:.1f} s, enough for {room} steps"
+            if "steps" in self.layers.chosen:
+                raise InputError(f"steps is {settings.steps}, but {span}. Give steps:={room}.")
+            self.warnings.append(f"{span}. The trial is shortened to that.")
+            self.set(steps=room)
+        CameraMap(self.rig, source.size_px)
+        width, height = source.size_px
+        camera = self.rig.camera.model_copy(
+            update={"width_px": width, "height_px": height, "fps": source.fps}
+        )
+        self.rig = self.rig.model_copy(update={"camera": camera})
+        detector = TankDetector(settings.detector, settings.fish, self.rig)
+        frames = source.sample(12)
+        detector.prime(frames)
+        if not any(len(detector.detect(frame)) for frame in frames):
+            raise InputError(
+                f"{settings.camera}: no fish can be seen in {len(frames)} frames from all through "
+                "it. Check the file, or try another detector with `fishguide detect`."
+            )
+
+    def _policy(self) -> Identity:
+        settings = self.settings
+        if settings.policy.startswith(YOKED):
+            yoked = read_yoked(settings.policy)
+            for name, value in yoked.inherited().items():
+                if name not in self.layers.chosen:
+                    self.set(**{name: value})
+            yoked.check(self.settings.model_dump())
+            return Identity(name="yoked", sha256=yoked.sha256)
+        policy = load_policy(settings.policy)
+        if settings.policy != "none":
+            policy.check_agents(agent_count(settings))
+        return Identity(name=policy.name, sha256=policy.sha256)
+
+    def _images(self) -> None:
+        settings, agents = self.settings, agent_count(self.settings)
+        usual = 4 if settings.agents == "fixed" else agents
+        images = usual if settings.images is None else settings.images
+        possible = [agents * each for each in (1, 2, 3, 4)]
+        if agents and images not in possible:
+            raise InputError(
+                f"images is {images}, which {agents} agent(s) cannot share evenly. "
+                f"Choose from: {', '.join(map(str, possible))}."
+            )
+        self.set(images=images if agents else 0)
+        if settings.image:
+            path = Path(settings.image).expanduser().absolute()
+            load_sprite(path)
+            self.set(image=str(path))
+
+    def _screens(self) -> None:
+        settings, display = self.settings, self.rig.display
+        displays = connected_displays()
+        headless = settings.headless
+        if headless is None:
+            headless = not displays and not self.live
+        if display and not headless:
+            try:
+                check_display(display, displays)
+                _check_tank_is_on_screen(self.rig, (display.width_px, display.height_px))
+            except InputError as error:
+                raise InputError(f"{self.layers.rig_path}: {error}") from None
+        if not displays and (settings.operator or not headless):
+            raise InputError(
+                "There is no screen to open a window on. Run this from the desktop (DISPLAY is "
+                "not set, or cannot be reached), or give headless:=true."
+            )
+        spare_screen = bool(display) and not headless and len(displays) > 1
+        if settings.operator and display and not headless and not spare_screen:
+            raise InputError("operator:=true needs a second screen: the fish would see the window.")
+        operator = spare_screen if settings.operator is None else settings.operator
+        self.set(headless=headless, operator=operator)
+
+
+def _lowered(value: str, word: str) -> str:
+    return word if value.lower() == word else value
+
+
+def _source_hash(path: str) -> str:
+    return sha256_of(Path(__file__).parents[1] / path)
+
+
+def _virtual_rig(rig: Rig, fps: float) -> Rig:
+    """The rig's tank and display, seen by the virtual camera in place of its own."""
+    width, height = FRAME_SIZE_PX
+    return Rig(
+        camera=RigCamera(device="virtual", width_px=width, height_px=height, fps=fps),
+        tank=rig.tank.model_copy(update={"corners_px": tank_corners_px(rig.tank.size)}),
+        display=rig.display and rig.display.model_copy(update={"camera_to_display": None}),
+    )
+
+
+def _check_tank_is_on_screen(rig: Rig, size_px: tuple[int, int]) -> None:
+    screen = screen_map(rig, size_px)
+    slack = 0.05 * screen.span_px
+    if (screen.top_left_px < -slack).any() or (screen.bottom_right_px > size_px + slack).any():
+        raise InputError(
+            "the tank reaches beyond the display, so the agents would vanish there. "
+            "Centre the tank, and run `fishguide calibrate` again."
+        )

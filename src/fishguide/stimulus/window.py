@@ -1,0 +1,91 @@
+"""The window that the fish see, and the displays that it can open on."""
+
+import os
+
+import pygame
+
+from fishguide.errors import InputError
+from fishguide.settings.rig import RigDisplay
+
+PREVIEW_PX = (1280, 720)
+"""The window's size without a rig."""
+
+
+def start_video(headless: bool = False) -> None:
+    if headless:
+        os.environ["SDL_VIDEODRIVER"] = "dummy"
+    # Otherwise a click on the operator's screen would minimise the stimulus.
+    os.environ["SDL_VIDEO_MINIMIZE_ON_FOCUS_LOSS"] = "0"
+    # Otherwise SDL would turn SIGTERM into a request to close the window.
+    os.environ["SDL_NO_SIGNAL_HANDLERS"] = "1"
+    pygame.display.init()
+    pygame.font.init()
+
+
+def connected_displays() -> list[tuple[int, int]]:
+    """The size of each real display, by index. Empty where there is no screen."""
+    if not any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "SDL_VIDEODRIVER")):
+        return []
+    was_open = pygame.display.get_init()
+    try:
+        start_video()
+        unseen = pygame.display.get_driver() in ("dummy", "offscreen")
+        return [] if unseen else pygame.display.get_desktop_sizes()
+    except pygame.error:
+        return []
+    finally:
+        if not was_open:
+            pygame.display.quit()
+
+
+def check_display(wanted: RigDisplay, displays: list[tuple[int, int]]) -> None:
+    """Refuse any display but the calibrated one: the operator's screen never stands in for it."""
+    listed = ", ".join(f"display {index} ({w}x{h})" for index, (w, h) in enumerate(displays))
+    if wanted.index >= len(displays):
+        raise InputError(
+            f"display.index is {wanted.index}, but what is connected is: {listed or 'no display'}. "
+            "Connect the stimulus screen, or run `fishguide calibrate` again."
+        )
+    if displays[wanted.index] != (wanted.width_px, wanted.height_px):
+        raise InputError(
+            f"display {wanted.index} was calibrated at {wanted.width_px}x{wanted.height_px}, but "
+            f"what is connected is: {listed}. Restore that resolution, or run "
+            "`fishguide calibrate` again."
+        )
+
+
+class StimulusWindow:
+    """Full-screen on a rig's display, or else an ordinary window. It opens in the gray `level`."""
+
+    def __init__(self, display: RigDisplay | None, headless: bool, title: str, level: int) -> None:
+        start_video(headless)
+        self.full_screen = display is not None and not headless
+        if display and self.full_screen:
+            check_display(display, connected_displays())
+            pygame.display.set_allow_screensaver(False)
+            pygame.mouse.set_visible(False)
+        pygame.display.set_caption(title)
+        self.surface = pygame.display.set_mode(
+            (display.width_px, display.height_px) if display else PREVIEW_PX,
+            pygame.FULLSCREEN if self.full_screen else 0,
+            display=display.index if display and self.full_screen else 0,
+        )
+        self.surface.fill((level,) * 3)
+        pygame.display.flip()
+
+    def show(self, changed: list[pygame.Rect] | None = None) -> None:
+        """Put what was drawn on the screen: all of it, or the parts that changed."""
+        if changed is None:
+            pygame.display.flip()
+        elif changed:
+            pygame.display.update(changed)
+
+    def close_requested(self) -> bool:
+        """Handle the window's events. A rig's stimulus cannot be closed by a stray key."""
+        kinds = {event.type for event in pygame.event.get()}
+        if pygame.WINDOWEXPOSED in kinds:
+            self.show()
+        return pygame.QUIT in kinds and not self.full_screen
+
+    def close(self) -> None:
+        pygame.display.quit()
