@@ -21,7 +21,7 @@ from fishguide.analysis.rscript import r_script
 TOLERANCE = 1e-4
 SHAPES = [(3,), (2, 3), (2,), (2, 2), (4,), (3, 3), (), (3, 2), (5,), (2, 2, 2)]
 LEVELS = [["white", "gray", "bl-ack", 'a "b"', "魚"], ["5", "8", "12"], ["x", "y"]]
-RUN_ALL = 'for (folder in list.files(full.names = TRUE)) source(file.path(folder, "model.R"), chdir = TRUE)'
+RUN_ALL = 'for (script in Sys.glob("*/model.R")) source(script, chdir = TRUE)'
 
 
 def random_table(index: int, rng: np.random.Generator) -> tuple[pd.DataFrame, list[str]]:
@@ -29,7 +29,7 @@ def random_table(index: int, rng: np.random.Generator) -> tuple[pd.DataFrame, li
     shape, balanced = SHAPES[index % len(SHAPES)], index % 4 == 0
     factors = ["background", "fish", "config"][: len(shape)]
     between, slope = rng.choice([0, 0.01, 0.03, 0.1], 2)
-    length, repeats = rng.choice([2, 4, 6, 10, 10]), rng.integers(3, 7)
+    length, repeats = rng.choice([4, 6, 10, 10]), rng.integers(3, 7)
     rows = []
     for cell in product(*(LEVELS[factor][:size] for factor, size in enumerate(shape))):
         mean = rng.normal(0.1, 0.04)

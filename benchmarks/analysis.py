@@ -27,11 +27,10 @@ CONDITIONS = [
 
 
 def simulate(folder: Path) -> None:
-    from made_bags import write_bag
-
     from fishguide.guidance.policies import load_policy
     from fishguide.sim.guided import run_trial
     from fishguide.stimulus.look import Look
+    from made_bags import trial_info, trial_messages, write_messages
 
     for index, condition in enumerate(CONDITIONS):
         settings = {
@@ -66,7 +65,8 @@ def simulate(folder: Path) -> None:
                 "seed": seed,
                 "detector": "ideal",
             }
-            write_bag(bag, trial.fish_xy, trial.agent_xy, frames, **settings, **more)
+            info = trial_info(steps=len(trial.fish_xy), **settings, **more)
+            write_messages(bag, info, trial_messages(info, trial.fish_xy, trial.agent_xy, frames))
 
 
 def copy_tenfold(study: Path, copies: Path) -> None:
@@ -131,8 +131,8 @@ def main() -> None:
     for run, base, name in ((once, plain, "the mcap reader"), (tenfold, once, "48 bags")):
         print(
             f"Reading and scoring {run['count']} bags: {run['cpu_s']:.1f} s, "
-            f"{run['cpu_s'] / base['cpu_s']:.2f} times {name}. The report: {run['report_s']:.1f} s. "
-            f"Peak: {run['peak_mb']:.0f} MB."
+            f"{run['cpu_s'] / base['cpu_s']:.2f} times {name}. "
+            f"The report: {run['report_s']:.1f} s. Peak: {run['peak_mb']:.0f} MB."
         )
 
 

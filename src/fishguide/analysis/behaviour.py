@@ -33,7 +33,7 @@ def toward_target(moves: Floats, direction: Integers) -> float:
 
 
 def moves_by_distance(agent: Points, move: Points, school: Points, direction: Integers) -> Integers:
-    """Shape (3, bins): steps, those toward the target and those toward the school, for one agent."""
+    """Shape (3, bins): steps, one agent's moves toward the target, and toward the school."""
     known = ~np.isnan(agent + move + school).any(axis=1)
     to_school, move = (school - agent)[known], move[known]
     distance = np.hypot(*to_school.T)
@@ -72,7 +72,7 @@ def spread(fish: Floats) -> float:
 
 
 def polarisation(velocity: Floats) -> float:
-    """The length of the mean unit heading, over steps with two moving fish or more. 1 is parallel."""
+    """The length of the mean unit heading, over steps with two moving fish or more."""
     unit = _unit(velocity)
     return float(mean_of_known(np.hypot(*centroids(unit[detected(unit) > 1]).T)))
 

@@ -34,6 +34,8 @@ class Cleaning:
     def sentence(self) -> str:
         if not self.enabled:
             return "The static filter was turned off, so no detection was removed."
+        if not self.filtered:
+            return "No detection was removed as static."
         share = 100 * self.removed / max(self.detections, 1)
         return (
             f"The static filter removed {self.removed:,} of {self.detections:,} detections "

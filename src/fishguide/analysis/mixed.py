@@ -225,7 +225,8 @@ def _notes(fit: Fit, replicated: bool) -> list[str]:
     if not replicated:
         return [
             "No trial has two sub-intervals of one direction, so the residual variance cannot be "
-            "told from the trials' own. The tests need only their sums, and hold."
+            "told from the trials' own. The tests need only their sums, and hold; R's pbkrtest "
+            "may refuse such data."
         ]
     names = ("in their mean R", "in their left-right bias")
     return [

@@ -49,10 +49,7 @@ def listing(words: Iterable[str], last: str = "and") -> str:
     if len(items) > MAX_LISTED:
         items = [*items[:MAX_LISTED], f"{len(items) - MAX_LISTED} more"]
     comma = "; " if any("," in item for item in items) else ", "
-    if len(items) > 2 and comma == "; ":
-        last = f"; {last}"
-    else:
-        last = f" {last}"
+    last = f"; {last}" if len(items) > 2 and comma == "; " else f" {last}"
     return f"{comma.join(items[:-1])}{last} {items[-1]}" if len(items) > 1 else "".join(items)
 
 
@@ -111,9 +108,8 @@ def _tested(model: Model, series: Series) -> list[str]:
         if len(found) == len(model.emm) > 3:
             means = model.emm["emmean"]
             span = f"R from {number(means.min(), 2)} to {number(means.max(), 2)}"
-            sentences.append(
-                f"{openings[sign]} in {'all' if sign else 'any of the'} {len(found)} conditions ({span})."
-            )
+            which = "all" if sign else "any of the"
+            sentences.append(f"{openings[sign]} in {which} {len(found)} conditions ({span}).")
         elif found:
             sentences.append(f"{openings[sign]}{' with' * bool(series.factors)} {listing(found)}.")
 

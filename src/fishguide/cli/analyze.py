@@ -3,8 +3,9 @@
 import sys
 import textwrap
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 from rich.console import Console
@@ -14,6 +15,8 @@ from fishguide.cli import protocol_options as protocol
 from fishguide.errors import FishguideError
 
 MAX_NOTICES = 30
+
+Item = TypeVar("Item")
 
 
 def command(
@@ -55,7 +58,7 @@ def command(
         fish, steps, switch_every, step_s, first, subjects, fps, tank_px, tank_mm
     )
     options = Options(static_filter, complete_only, factor or (), pool or (), stated, pdf)
-    outcome = analyze(paths, out, options, reading)
+    outcome = analyze(paths, out, options, partial(progress_bar, "Reading"))
     for notice in outcome.notices[:MAX_NOTICES]:
         print(notice)
     if len(outcome.notices) > MAX_NOTICES:
@@ -69,8 +72,6 @@ def command(
         raise FishguideError("\n".join(["Skipped, since unreadable:", *outcome.skipped]))
 
 
-def reading(sources: Sequence[Path]) -> Iterable[Path]:
-    console = Console(stderr=True)
-    return track(
-        sources, "Reading", console=console, transient=True, disable=not sys.stderr.isatty()
-    )
+def progress_bar(title: str, items: Sequence[Item]) -> Iterable[Item]:
+    console, hidden = Console(stderr=True), not sys.stderr.isatty()
+    return track(items, title, console=console, transient=True, disable=hidden)

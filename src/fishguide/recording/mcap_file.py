@@ -132,13 +132,7 @@ class _Reader:
                     self._survey.info = metadata.metadata.get("info")
             elif (channel := Channel.read(stream)).id not in self._topics:
                 schema = self._schemas.get(channel.schema_id, Schema(0, b"", "", ""))
-                topic = Topic(
-                    channel.topic,
-                    schema.name,
-                    channel.message_encoding,
-                    schema.data,
-                    schema.encoding,
-                )
+                topic = Topic(channel.topic, schema.name, channel.message_encoding, schema.data)
                 self._topics[channel.id] = self._survey.topics[topic.name] = topic
                 if self._wanted is None or topic.name in self._wanted:
                     self._selected[channel.id] = (topic.name, topic.type)

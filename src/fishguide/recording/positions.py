@@ -54,12 +54,17 @@ def load_positions(path: Path | str, stated: Stated) -> list[Trial]:
             "--switch-every 90 --step-s 1.2, or add a column target_dir."
         )
     clock = _clock(table, stated)
+    within = next((c for c in ("time_s", "frame") if c in table and "step" in table), None)
+    moment = table.numbers(within) if within else np.zeros(len(table))
     names = table.text("trial") if "trial" in table else [path.stem] * len(table)
     if "" in names:
         raise table.error(names.index(""), "trial", "Fill it in on every line.")
     trials = []
     for name, rows in pd.Series(names).groupby(names, sort=False).indices.items():
         rows = rows[np.argsort(clock[rows], kind="stable")]
+        # Of a step that has many frames, the first is the one that counts.
+        earliest = pd.Series(moment[rows]).groupby(clock[rows]).transform("min").to_numpy()
+        rows = rows[~(moment[rows] > earliest)]
         info = stated.fill(_recorded_info(table, rows))
         check_protocol(info, path)
         # The same positions under another file name are the same trial.
@@ -167,11 +172,10 @@ def _trial(
     def cloud(index: int) -> Floats:
         rows = slice(starts[index], ends[index])
         found = points[rows][usable[rows]]
-        return (
-            found[np.sort(np.unique(found, axis=0, return_index=True)[1])]
-            if found[:, 5].min(initial=0) >= 0 and "id" in table
-            else found
-        )
+        if (found[:, 5] < 0).any():
+            return found
+        # A row that was pasted twice is still one fish.
+        return found[np.sort(np.unique(found[:, [0, 1, 5]], axis=0, return_index=True)[1])]
 
     by_step, step_s = "step" in table, stated.step_s or np.nan
     reached = max(0, int(moments[-1] if by_step else moments[-1] / step_s + 1 + 1e-9))

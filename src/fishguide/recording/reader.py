@@ -7,7 +7,7 @@ import heapq
 import json
 import os
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Generator, Iterator
 from contextlib import ExitStack
 from operator import itemgetter
 from pathlib import Path
@@ -35,10 +35,11 @@ def find_bags(path: Path) -> list[Path]:
     """Every bag at or under `path`, in natural order. Hidden folders are passed over."""
     if not path.is_dir():
         return [path.parent if path.name == "metadata.yaml" else path]
-    bags, visited = [], set()
-    for name, folders, _ in os.walk(
-        path, followlinks=True, onerror=lambda e: bags.append(Path(e.filename))
-    ):
+    bags: list[Path] = []
+    visited = set()
+    # A folder that cannot be listed may hold a bag, so reading it must fail aloud.
+    walk = os.walk(path, followlinks=True, onerror=lambda error: bags.append(Path(error.filename)))
+    for name, folders, _ in walk:
         folder = Path(name)
         if (real := folder.resolve()) in visited:
             folders.clear()
@@ -78,6 +79,7 @@ class Bag:
     def __init__(self, path: Path | str) -> None:
         path = Path(path)
         self.path = path.parent if path.name == "metadata.yaml" else path
+        self.has_metadata = False
         self._stored_messages = 0
         self._absent: list[str] = []
         if not self.path.exists():
@@ -88,7 +90,10 @@ class Bag:
             raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
         if not self.files or not all(_STORAGE_FILE.fullmatch(file.name) for file in self.files):
             lost = f" Its metadata.yaml lists {', '.join(self._absent)}." if self._absent else ""
-            raise InputError(f"{path}: is not a bag: it holds no .mcap or .db3 file.{lost}")
+            inner = find_bags(self.path) if self.path.is_dir() and not lost else []
+            if inner and inner != [self.path]:
+                raise InputError(f"{path}: is a folder of bags. Name one, such as {inner[0]}.")
+            raise InputError(f"{path}: is not a bag: no .mcap or .db3 file is there.{lost}")
         if len(self.files) > MAX_FILES:
             raise InputError(f"{path}: is split into more than the limit of {MAX_FILES} files.")
         self.survey = Survey()
@@ -101,7 +106,7 @@ class Bag:
             return path.name.removesuffix(".zstd").rpartition(".")[0]
         return (path.parent if path.is_file() else path).name
 
-    def messages(self, topics: Collection[str] | None = None) -> Iterator[Message]:
+    def messages(self, topics: Collection[str] | None = None) -> Generator[Message, None, None]:
         """`(topic, type name, time_ns, cdr)` in the order of bag time, of `topics` or of all."""
         survey = self.survey = Survey()
         survey.faults += [f"{name} is missing." for name in self._absent]
@@ -158,6 +163,7 @@ class Bag:
                     f"{self.path}: holds several recordings. Name one, such as {present[0].name}."
                 ) from None
             return present
+        self.has_metadata = True
         # A file may have been unpacked by hand since it was listed.
         by_name = {file.name.removesuffix(".zstd"): file for file in reversed(present)}
         names = list(dict.fromkeys(name.removesuffix(".zstd") for name in names))

@@ -68,12 +68,10 @@ def _topics(database: sqlite3.Connection) -> dict[int, Topic]:
     definitions = {}
     # Bags from before ROS 2 Iron hold no definitions.
     with suppress(sqlite3.Error):
-        query = "SELECT topic_type, encoded_message_definition, encoding FROM message_definitions"
-        definitions = {
-            name: (str(text).encode(), kind) for name, text, kind in database.execute(query)
-        }
+        query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
+        definitions = {name: str(text).encode() for name, text in database.execute(query)}
     rows = database.execute("SELECT id, name, type, serialization_format FROM topics")
     return {
-        number: Topic(name, kind, encoding, *definitions.get(kind, (b"", "")))
+        number: Topic(name, kind, encoding, definitions.get(kind, b""))
         for number, name, kind, encoding in rows
     }

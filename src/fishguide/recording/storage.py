@@ -25,7 +25,6 @@ class Topic:
     type: str
     encoding: str = "cdr"
     definition: bytes = b""
-    definition_encoding: str = ""
 
 
 @dataclass

@@ -100,7 +100,7 @@ class Trial:
             return None
 
     def fish_array(self, x: str = "x", y: str = "y") -> Floats:
-        """Two columns of the kept fish as (steps, fish, 2), most confident first, NaN if unfound."""
+        """Two columns of the kept fish as (steps, fish, 2), with NaN for a fish not found."""
         row = np.searchsorted(self.steps["step"], self.fish["step"])
         confidence = self.fish["confidence"].to_numpy()
         chosen = metrics.most_confident(row, confidence, len(self.steps), self.settings.get("fish"))
