@@ -17,6 +17,7 @@ RULES: dict[str, type[Policy]] = {"lead": rules.Lead, "random": rules.Random, "n
 
 # The module and class that run each kind of file. A class is called with (name, sha256, file).
 KINDS = {
+    "cooperative": ("fishguide.guidance.cooperative", "Cooperative"),
     "reactive": ("fishguide.guidance.networks", "Reactive"),
     "remembering": ("fishguide.guidance.networks", "Remembering"),
 }

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fishguide.analysis.behaviour import moves_by_distance
 from fishguide.arrays import Floats, Integers, Points
 from fishguide.errors import InputError
 from fishguide.guidance.policy import Policy
@@ -20,17 +20,6 @@ EVALUATION_STEPS = 5000
 _BLOCKS = 20
 _FEWEST_BLOCKS = 5
 _SHORTEST_BLOCK = 180
-_STILL = 1e-9  # a move straight up or down has no x but for rounding
-
-
-@dataclass(frozen=True)
-class Moves:
-    """One value for each step: the distance to the school before it, and three facts."""
-
-    distance: Floats
-    toward_target: NDArray[np.bool_]
-    toward_school: NDArray[np.bool_]
-    ahead: NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -75,16 +64,14 @@ class Episodes:
         means = self.r_base[: blocks * length].reshape(blocks, length, runs).mean(axis=1)
         return float(means.std(ddof=1) * np.sqrt(length / (steps * runs)))
 
-    def moves(self) -> Moves:
-        """How the agent moved in each step, as the paper measures it for its live trials."""
-        direction = self.directions[: len(self.agent) - 1, None]
-        move, offset = np.diff(self.agent, axis=0), (self.school - self.agent)[:-1]
-        return Moves(
-            distance=np.linalg.norm(offset, axis=2).ravel(),
-            toward_target=(direction * move[..., 0] > _STILL).ravel(),
-            toward_school=((move * offset).sum(axis=2) > 0).ravel(),
-            ahead=(direction * offset[..., 0] < 0).ravel(),
+    def moves(self) -> Integers:
+        """By distance: the steps, and the moves toward the target and toward the school."""
+        move = np.diff(self.agent, axis=0)
+        direction = np.repeat(self.directions[: len(move)], move.shape[1])
+        agent, move, school = (
+            xy.reshape(-1, 2) for xy in (self.agent[:-1], move, self.school[:-1])
         )
+        return moves_by_distance(agent, move, school, direction)
 
 
 def schedule(steps: int, switch_every: int | None) -> Integers:

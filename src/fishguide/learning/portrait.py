@@ -7,14 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from fishguide.arrays import Floats, Points
+from fishguide.analysis.behaviour import DISTANCE_BIN
+from fishguide.arrays import Floats, Integers, Points
 from fishguide.guidance.motion import MOVES, AgentMotion
 from fishguide.guidance.policy import Policy
 from fishguide.learning.curves import BLUE, GRAY, ORANGE, save_figure
-from fishguide.learning.episodes import Moves
 from fishguide.learning.evaluation import Result
 
-BIN_WIDTH = 0.05
 FEWEST_STEPS = 20
 _SCHOOL_XS = (0.2, 0.5, 0.8)
 _GRID = np.linspace(0.02, 0.98, 17)
@@ -65,17 +64,16 @@ def _draw_map(axes: Axes, policy: Policy, school: Points, motion: AgentMotion) -
     axes.set_title(f"school at x = {school[0]}", fontsize=10)
 
 
-def _draw_turning(axes: Axes, moves: Moves) -> None:
-    bins = (moves.distance / BIN_WIDTH).astype(int)
-    counts = np.bincount(bins)
-    centres = (np.arange(len(counts)) + 0.5) * BIN_WIDTH
+def _draw_turning(axes: Axes, moves: Integers) -> None:
+    counts, toward_target, toward_school = moves
+    centres = (np.arange(len(counts)) + 0.5) * DISTANCE_BIN
     share = counts / max(1, counts.sum())
-    axes.bar(centres, share, 0.9 * BIN_WIDTH, color="0.88", label="share of all steps")
+    axes.bar(centres, share, 0.9 * DISTANCE_BIN, color="0.88", label="share of all steps")
     for happened, style, colour, label in (
-        (moves.toward_target, "o-", BLUE, "P(toward target)"),
-        (moves.toward_school, "s--", ORANGE, "P(toward school)"),
+        (toward_target, "o-", BLUE, "P(toward target)"),
+        (toward_school, "s--", ORANGE, "P(toward school)"),
     ):
-        chance = np.bincount(bins, happened) / np.where(counts >= FEWEST_STEPS, counts, np.nan)
+        chance = happened / np.where(counts >= FEWEST_STEPS, counts, np.nan)
         axes.plot(centres, chance, style, color=colour, label=label)
     axes.set(ylim=(-0.03, 1.03), xlim=(0, 1), ylabel="probability")
     axes.set_xlabel(f"distance from the agent to the school (bins of {FEWEST_STEPS} steps or more)")

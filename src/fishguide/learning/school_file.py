@@ -1,6 +1,6 @@
 """school.yaml: values of the centroid model, as `fishguide fit` writes them or a person does."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,12 @@ NAME = "school.yaml"
 VERSION = 1
 
 
-def write_school(path: Path, values: Mapping[str, float], remarks: Mapping[str, str]) -> None:
+def write_school(
+    path: Path, heading: Sequence[str], values: Mapping[str, float], remarks: Mapping[str, str]
+) -> None:
     """A name that has a remark and no value becomes a comment."""
-    lines = [
-        "# The centroid model of a school, for `fishguide train --fit`.",
-        f"version: {VERSION}",
-    ]
+    printable = ("".join(c if c.isprintable() else "?" for c in line) for line in heading)
+    lines = [*(f"# {line}" for line in printable), f"version: {VERSION}"]
     for name, remark in remarks.items():
         given = f"{name}: {values[name]:.4g}  #" if name in values else f"# {name}:"
         lines.append(f"{given} {remark}")

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from threading import Event
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from fishguide import __version__
 from fishguide.errors import FishguideError
 from fishguide.guidance.protocol import Protocol
@@ -47,6 +49,7 @@ def run(
 def _score(trainer: CompiledPPO, seed: int) -> dict[str, float]:
     fixed = trainer.play(EVALUATION_STEPS, evaluation_seed(seed))
     switched = trainer.play(EVALUATION_STEPS, evaluation_seed(seed), Protocol.switch_every)
-    moves = switched.moves()
-    values = fixed.R, switched.R, moves.toward_target.mean(), moves.distance.mean()
+    steps, toward_target, _ = switched.moves().sum(axis=1)
+    distance = np.linalg.norm(switched.agent - switched.school, axis=2).mean()
+    values = fixed.R, switched.R, toward_target / steps, distance
     return dict(zip(METRICS, map(float, values), strict=True))

@@ -1,0 +1,50 @@
+"""`fishguide fit`"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fishguide.cli._simulator import progress_bar
+from fishguide.errors import InputError
+from fishguide.learning.outputs import check_folder
+
+
+def command(
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Bags, or their folders.")],
+    out: Annotated[Path, typer.Option(help="The folder for the results.")],
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same fit.")] = 0,
+) -> None:
+    """Estimate the centroid model's p, range, lag and step sizes from recorded trials."""
+    from fishguide.learning.fitting import report
+    from fishguide.learning.fitting.bags import read_recordings
+    from fishguide.learning.fitting.estimate import estimate
+    from fishguide.learning.fitting.figure import Comparison, write_comparison
+
+    check_folder(out)
+    with progress_bar() as bar:
+        task = bar.add_task("reading the bags", total=1)
+        recordings = read_recordings(paths)
+        bar.update(task, description="simulating the trials")
+        posterior = estimate(recordings.tracks, seed, lambda done: bar.update(task, completed=done))
+    for notice in recordings.notices:
+        print(f"Note: {notice}", file=sys.stderr)
+
+    found, source = report.findings(posterior, recordings), report.describe(recordings)
+    if not any(finding.estimate for finding in found):
+        raise InputError(
+            f"No parameter is identified by {source}: that is too short or too gappy, or the fish "
+            "move unlike the model. Record more trials."
+        )
+    cautions = report.cautions(posterior, found)
+    comparison = Comparison.of(recordings.tracks, posterior.values, seed)
+    report.write_findings(out, found, recordings, seed, [*recordings.notices, *cautions])
+    write_comparison(out / "behaviour.png", comparison, f"The centroid model beside {source}")
+
+    print(f"The centroid model, fitted to {source}:")
+    for one in found:
+        value = f"{one.estimate[0]:.3f}" if one.estimate else "-"
+        print(f"  {one.name:18} {value:>6}  {one.text} (paper: {one.paper:g})")
+    print(comparison.sentence, *cautions, sep="\n")
+    print(f"Wrote school.yaml, estimates.csv and behaviour.png to {out}")

@@ -1,0 +1,1 @@
+"""Fitting the centroid model to recorded trials, by simulating them again."""
