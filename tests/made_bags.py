@@ -184,7 +184,10 @@ def write_messages(folder, info, messages):
 
 
 def write_bag(folder, school, agents=None, frames=None, outcome="complete", extra=(), **settings):
-    info = trial_info(**{"fish": max(1, *map(len, school)), "steps": len(school)} | settings)
+    """`agents` are positions. The setting of that name is given as `configuration`."""
+    settings["agents"] = settings.pop("configuration", "fixed")
+    fish = max([1, *map(len, school)])
+    info = trial_info(**{"fish": fish, "steps": len(school)} | settings)
     messages = [*trial_messages(info, school, agents, frames, outcome), *extra]
     return write_messages(folder, info, sorted(messages, key=lambda message: message[1]))
 

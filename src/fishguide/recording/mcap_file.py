@@ -146,6 +146,7 @@ class _Reader:
     def _list_parts(self) -> list[_Part]:
         if not MAGIC.startswith(self._read(0, len(MAGIC))):
             raise InputError(f"{self._path}: is not an MCAP file.")
+        self._drop_trailing_zeros()
         parts: list[_Part] = []
         at = len(MAGIC)
         while at + _RECORD.size <= self._size:
@@ -153,7 +154,7 @@ class _Reader:
             opcode, length, _, time_ns = _MESSAGE.unpack(head)
             body, end = at + _RECORD.size, at + _RECORD.size + length
             start_ns = int.from_bytes(head[9:17], "little")
-            if opcode == Opcode.FOOTER and length == 20 and end <= self._size:
+            if opcode == Opcode.FOOTER and length == 20 and end + len(MAGIC) <= self._size:
                 return parts
             if not opcode or end > self._size or length > MAX_RECORD_BYTES:
                 if (resumed := self._next_chunk(at)) is not None:
@@ -175,6 +176,14 @@ class _Reader:
             at = end
         self._survey.faults.append(f"{self._path.name} is cut off, after {self._size:,} bytes.")
         return parts
+
+    def _drop_trailing_zeros(self) -> None:
+        """After a power cut a file may end in zeros, which would pass for content."""
+        while self._size:
+            start = max(0, self._size - (1 << 16))
+            self._size = start + len(self._read(start, self._size - start).rstrip(b"\0"))
+            if self._size > start:
+                return
 
     def _next_chunk(self, broken_at: int) -> int | None:
         """Where the next zstd chunk after a broken record begins."""
@@ -199,7 +208,7 @@ class _Reader:
                 data = lz4.frame.LZ4FrameDecompressor().decompress(data, size)
             elif compression:
                 raise ValueError
-            if part.cut or (len(data) == size and crc in (0, zlib.crc32(data))):
+            if crc in (0, zlib.crc32(data)) if len(data) == size else part.cut:
                 return data
         except (*_BAD_RECORD, zstandard.ZstdError, RuntimeError):
             pass
