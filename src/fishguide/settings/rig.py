@@ -1,16 +1,17 @@
 """The rig file: one lab's camera, tank and display."""
 
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import yaml
 from platformdirs import user_config_path
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from fishguide.arena.tank import FISH_LENGTH_MM, Tank
 from fishguide.files import replacing
 from fishguide.settings.model import Model, Number, checked
+from fishguide.settings.trial import TrialSettings
 from fishguide.settings.yaml_file import check_version, read_yaml
 
 RIG_VERSION = 1
@@ -92,14 +93,50 @@ class RigDisplay(Model):
         return self
 
 
+class VirtualView(Model):
+    """How the virtual rig's camera is mounted, and what else is wrong with it."""
+
+    shift_x_px: Annotated[Number, Field(ge=-2000, le=2000)] = 0.0
+    shift_y_px: Annotated[Number, Field(ge=-2000, le=2000)] = 0.0
+    turn_deg: Annotated[Number, Field(ge=-360, le=360)] = 0.0
+    mirror: bool = False
+    barrel: Annotated[Number, Field(ge=0, le=0.25)] = 0.0
+    delay_ms: Annotated[Number, Field(ge=0, le=5000)] = 50.0
+    leak: Annotated[Number, Field(ge=0, le=1)] = 0.0
+
+
+class Measured(Model):
+    """What calibration found. Levels are the camera's gray levels, from 0 to 255."""
+
+    date: str | None = None
+    spots: int | None = None
+    residual_px: Number | None = None
+    worst_px: Number | None = None
+    lens_from: Literal["none", "spots", "file"] | None = None
+    fps: Number | None = None
+    delay_ms: Number | None = None
+    contrast: dict[str, Number] | None = None
+    leak_level: Number | None = None
+    open_level: Number | None = None
+    crossed_level: Number | None = None
+    virtual: VirtualView | None = None
+    view: str | None = None
+    """A small JPEG in base64 of what the camera saw, by which a moved tank is noticed."""
+
+
 class Rig(Model):
     """`measured` is what calibration found, and `settings` are this rig's default arguments."""
 
     camera: RigCamera = Field(default_factory=RigCamera)
     tank: RigTank = Field(default_factory=RigTank)
     display: RigDisplay | None = None
-    measured: dict[str, Any] = Field(default_factory=dict)
+    measured: Measured = Field(default_factory=Measured)
     settings: dict[str, str | None] = Field(default_factory=dict)
+
+    @field_validator("settings", mode="before")
+    @classmethod
+    def _known_arguments(cls, given: Any) -> Any:
+        return TrialSettings.named(given) if isinstance(given, dict) else given
 
     @model_validator(mode="after")
     def _calibration_is_whole(self) -> Self:
@@ -120,11 +157,10 @@ def write_rig(rig: Rig, path: Path) -> None:
     content = {
         key: part for key, part in rig.model_dump(mode="json", exclude_none=True).items() if part
     }
-    text = yaml.safe_dump(
-        {"version": RIG_VERSION, **content},
-        sort_keys=False,
-        default_flow_style=None,
-        allow_unicode=True,
-    )
+    write_yaml({"version": RIG_VERSION, **content}, path)
+
+
+def write_yaml(content: dict[str, Any], path: Path) -> None:
+    text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True)
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8")

@@ -11,6 +11,7 @@ from pydantic import Field, field_validator, model_validator
 from fishguide.errors import InputError, suggestion
 from fishguide.settings.layers import CONFIG_FOLDER, EXPERIMENTS, packaged_settings
 from fishguide.settings.model import Model, Number, checked
+from fishguide.settings.rig import write_yaml
 from fishguide.settings.trial import TrialSettings
 from fishguide.settings.yaml_file import check_version, read_yaml
 
@@ -44,6 +45,8 @@ class Condition(Model):
         arguments = _arguments({key: value for key, value in given.items() if key not in yokes})
         if yokes and "policy" in arguments:
             raise ValueError("has both yoked_to and policy. Keep one.")
+        if shared := sorted({"headless", "pace", "rig"} & set(arguments)):
+            raise ValueError(f"{shared[0]} holds for the whole study. Put it under settings.")
         return {"arguments": arguments, "yoked_to": given[yokes[0]] if yokes else None}
 
 
@@ -123,12 +126,14 @@ class Study(Model):
                     f"condition {name} is yoked to {each.yoked_to}, which is no condition with "
                     f"motion of its own. {suggestion(each.yoked_to, leaders)}"
                 )
+        settings = {name: self.trial_settings(name) for name in self.conditions}
+        if self.days and self.days < (sizes := len({each.fish for each in settings.values()})):
+            raise ValueError(f"days is {self.days}, but each of {sizes} group sizes needs a day")
         for name, each in self.conditions.items():
-            fish = self.trial_settings(name).fish
             if not each.yoked_to:
                 continue
-            leader = self.trial_settings(each.yoked_to)
-            if leader.policy.lower() == "none" or leader.fish != fish:
+            leader = settings[each.yoked_to]
+            if leader.policy.lower() == "none" or leader.fish != settings[name].fish:
                 raise ValueError(
                     f"condition {name} is yoked to {each.yoked_to}, which must show images, and "
                     "have the same number of fish"
@@ -168,11 +173,34 @@ def read_study(name_or_path: str | Path) -> Study:
         content["name"] = path.stem
     study = checked(Study, content, str(path))
     for arguments in (study.settings, *(each.arguments for each in study.conditions.values())):
-        arguments.update(with_whole_paths(arguments, path.parent))
+        arguments.update(_with_whole_paths(arguments, path.parent))
     return study
 
 
-def with_whole_paths(arguments: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def write_study(study: Study, path: Path) -> None:
+    content = study.model_dump(mode="json", exclude_none=True)
+    content["conditions"] = {
+        name: each.pop("arguments") | each for name, each in content["conditions"].items()
+    }
+    write_yaml({"version": STUDY_VERSION, **content}, path)
+
+
+def with_arguments(study: Study, given: Mapping[str, Any]) -> Study:
+    """The study with further trial arguments for every condition, as from a command line."""
+    try:
+        arguments = _with_whole_paths(_arguments(given), Path.cwd())
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    conditions = {}
+    for name, each in study.conditions.items():
+        if both := sorted(set(arguments) & set(each.arguments)):
+            raise InputError(f"{both[0]} is set by the condition {name}. Change it in the file.")
+        conditions[name] = each.arguments | ({"yoked_to": each.yoked_to} if each.yoked_to else {})
+    changed = {"settings": study.settings | arguments, "conditions": conditions}
+    return checked(Study, study.model_dump() | changed)
+
+
+def _with_whole_paths(arguments: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """A file that an argument names in `folder` gets its whole path, so it is found from anywhere.
 
     A bare word, such as `paper` or `0`, is a name even if a file is called so.
