@@ -15,6 +15,7 @@ from fishguide.vision.frames import Frame
 
 FRAME_SEGMENT_MB = 48
 """Shared memory for a node that publishes frames."""
+_LONGEST_SKIP_NS = 250_000_000
 
 
 class Camera(Member):
@@ -95,7 +96,8 @@ class ScriptedCamera(Camera):
             publish = self.take_frame()
             next_ns = self._next_ns()
             # Like a real camera, drop a frame rather than fall behind.
-            if not self.last_frame_ns or next_ns is None or next_ns > now_ns():
+            overdue = due_ns - self.last_frame_ns > _LONGEST_SKIP_NS
+            if overdue or next_ns is None or next_ns > now_ns():
                 publish(due_ns)
             if next_ns is not None:
                 self.at(next_ns, self._play)

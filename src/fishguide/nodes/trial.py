@@ -34,7 +34,7 @@ class Trial(Member):
         self._unrecorded_since_ns = 0
         self._state = "fresh"
         self._fresh_steps = 0
-        self._intruded: set[str] = set()
+        self._intruded = False
         self.listen(STATUS, lambda message: self._on_status(json.loads(message.data)))
         self.listen(topics.STEP_FRAME, self._on_step_state)
         self.listen(topics.REWARD, lambda message: self._progress.add(message.data[0]))
@@ -182,7 +182,7 @@ class Trial(Member):
 
     def _check(self) -> None:
         if fault := self._roll.fault(now_ns()):
-            self._end("failed", fault)
+            self._end("failed", f"{fault} The trial ends after step {self._step}.")
         for name in self._roll.newly_gone():
             self.event("warning", f"The {name}'s window is gone. The trial goes on.")
         since_ns = self._unrecorded_since_ns
@@ -199,7 +199,7 @@ class Trial(Member):
             if self.count_publishers(topic) > sum(topic in node.publishes for node in self.graph)
         }
         if found and not self._intruded:
-            self._intruded = found
+            self._intruded = True
             self.event(
                 "warning",
                 f"Something else, such as a bag being played, publishes on {min(found)}. "

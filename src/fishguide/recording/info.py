@@ -24,7 +24,6 @@ _LIBRARIES = (
     "av",
     "numba",
     "openvino",
-    "onnxruntime",
     "pygame-ce",
     "mcap",
     "ros-rclpy",

@@ -34,6 +34,8 @@ class Lens(Model):
             raise ValueError(f"distortion has {len(self.distortion)} numbers; expected 4, 5 or 8")
         if min(self.matrix[0][0], self.matrix[1][1]) <= 0:
             raise ValueError("the matrix needs positive focal lengths")
+        if self.matrix[2] != (0, 0, 1) or self.matrix[1][0]:
+            raise ValueError("the matrix must have the form [fx, s, cx], [0, fy, cy], [0, 0, 1]")
         return self
 
 

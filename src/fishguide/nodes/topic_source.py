@@ -1,0 +1,78 @@
+"""Carries frames between a ROS topic and a pipe, for commands that run no graph.
+
+`python -m fishguide.nodes.topic_source receive|send TOPIC NETWORK` is started by lab/topic_pipe.py,
+and ends when its input does.
+"""
+
+import os
+import signal
+import sys
+import threading
+import time
+from contextlib import suppress
+from typing import Any, BinaryIO
+
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from sensor_msgs.msg import CompressedImage
+
+from fishguide.errors import FishguideError, InputError
+from fishguide.lab.topic_pipe import read_packet, write_packet
+from fishguide.nodes import images
+from fishguide.nodes.base import ros_context
+from fishguide.nodes.camera import FRAME_SEGMENT_MB
+from fishguide.nodes.camera_topic import subscribe_to_driver
+
+
+def _receive(node: Node, topic: str, pipe: BinaryIO) -> None:
+    good = 0
+
+    def pass_on(message: Any) -> None:
+        nonlocal good
+        arrived_s = time.monotonic()
+        try:
+            jpeg = images.to_frame(message, 0, 0.0).jpeg
+        except InputError as error:
+            if not good:
+                raise InputError(f"{topic}: {error}") from None
+            return
+        good += 1
+        write_packet(pipe, arrived_s, jpeg)
+
+    parent = threading.Thread(target=os.read, args=(0, 1), daemon=True)
+    parent.start()
+    while parent.is_alive() and not subscribe_to_driver(node, topic, pass_on):
+        time.sleep(0.02)
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    while parent.is_alive():
+        executor.spin_once(timeout_sec=0.05)
+
+
+def _send(node: Node, topic: str, _: BinaryIO) -> None:
+    publisher = node.create_publisher(CompressedImage, topic, 2)
+    while packet := read_packet(sys.stdin.buffer):
+        publisher.publish(images.compressed(packet[1], time.time_ns()))
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    role, topic, network = sys.argv[1:]
+    # Fast DDS prints its own messages, which must not get among the frames.
+    pipe = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    with suppress(BrokenPipeError):
+        try:
+            with ros_context(network, FRAME_SEGMENT_MB):
+                node = Node(f"_fishguide_{role}_{os.getpid()}", enable_rosout=False)
+                try:
+                    {"receive": _receive, "send": _send}[role](node, topic, pipe)
+                finally:
+                    node.destroy_node()
+        except FishguideError as error:
+            write_packet(pipe, -1.0, str(error).encode())
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

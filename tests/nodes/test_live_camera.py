@@ -1,0 +1,46 @@
+"""Trials on another driver's topic, which stands in for a live camera."""
+
+import time
+
+import pytest
+
+from fishguide import load_trial
+from running import outcome, outsider, spare_domain, start, steps_in, texts, until
+
+LIVE = ("expA", "policy:=none", "headless:=true", "step_s:=0.3", "keep_s:=0.6")
+
+
+def test_a_camera_that_falls_silent_and_comes_back_leaves_a_marked_gap(tmp_path):
+    domain, out, silence = spare_domain(), tmp_path / "bag", tmp_path / "silent"
+    arguments = [*LIVE, "camera:=topic:/camera/image_raw", "steps:=36", f"out:={out}"]
+    with (
+        outsider("drive", "/camera/image_raw", 3, silence, env=domain),
+        start(*arguments, env=domain) as run,
+    ):
+        run.wait_for("step 1/")
+        until(lambda: steps_in(out) >= 3)
+        silence.touch()
+        run.wait_for("The agents wait")
+        time.sleep(0.5)
+        silence.unlink()
+        run.finish()
+    trial = load_trial(out)
+    states = trial.steps["state"]
+    assert list(states[states != states.shift()])[-4:] == ["fresh", "kept", "held", "fresh"]
+    assert (trial.steps["detected"][states != "fresh"] == 0).all()
+    assert trial.steps["centroid_x"].dropna().to_numpy() == pytest.approx(0.75, abs=0.13)
+    assert texts(out, "gap") and texts(out, "gap_end")
+    # The driver's clock is half a second ahead.
+    assert any("time of arrival" in text for text in texts(out, "warning"))
+    assert (trial.diagnostics["value"] >= 0).all()
+    assert trial.info["subjects"] == "live"
+
+
+def test_a_camera_that_shows_no_fish_is_reported_as_that(tmp_path):
+    domain, out = spare_domain(), tmp_path / "bag"
+    with (
+        outsider("drive", "/cam/compressed", 0, env=domain),
+        start(*LIVE, "camera:=topic:/cam/compressed", f"out:={out}", env=domain) as run,
+    ):
+        assert "no fish can be seen" in run.finish(status=2)
+    assert (outcome(out), steps_in(out)) == ("failed", 0)

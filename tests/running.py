@@ -1,0 +1,167 @@
+"""Starts real graphs and real screens for the tests, and ends what it started."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import threading
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from mcap.reader import make_reader
+
+from fishguide.nodes.transport import claim_domain
+from fishguide.recording import decode, topics
+from fishguide.recording.reader import read_messages
+
+QUICK = ("detector:=ideal", "step_s:=0.2", "seed:=1")
+BEGINS = "The trial begins"
+
+
+class Running:
+    """A process in the background, whose output can be waited for."""
+
+    def __init__(self, command, env=None, cwd=None):
+        self.process = subprocess.Popen(
+            [str(word) for word in command],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            env=os.environ | (env or {}),
+            cwd=cwd,
+        )
+        self.output = ""
+        self.children = {}
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    def _read(self):
+        for line in self.process.stdout:
+            self.output += line
+
+    def wait_for(self, text, timeout_s=120):
+        until(lambda: text in self.output or not self._reader.is_alive(), timeout_s)
+        assert text in self.output, self.output
+        with suppress(psutil.NoSuchProcess):
+            for child in psutil.Process(self.process.pid).children():
+                self.children[child.cmdline()[-1]] = child
+        return self
+
+    def finish(self, status=0, timeout_s=120):
+        assert self.process.wait(timeout_s) == status, self.output
+        self._reader.join(30)
+        assert "Traceback" not in self.output, self.output
+        assert until(lambda: not self.survivors(), 15), self.survivors()
+        return self.output
+
+    def survivors(self):
+        return [name for name, child in self.children.items() if _lives(child)]
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        with suppress(psutil.NoSuchProcess):
+            for child in psutil.Process(self.process.pid).children(recursive=True):
+                self.children[child.pid] = child
+        self.process.kill()
+        self.process.wait()
+        for child in self.children.values():
+            with suppress(psutil.NoSuchProcess):
+                child.kill()
+
+
+def _lives(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def start(*arguments, prefix=(), **options):
+    return Running([*prefix, sys.executable, "-m", "fishguide", "run", *arguments], **options)
+
+
+def outsider(*arguments, prefix=(), **options):
+    """Another ROS program beside the graph: see outsider.py."""
+    script = Path(__file__).with_name("outsider.py")
+    return Running([*prefix, sys.executable, script, *arguments], **options)
+
+
+def until(condition, timeout_s=60):
+    deadline = time.monotonic() + timeout_s
+    while not (result := condition()) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return result
+
+
+def spare_domain():
+    """The environment of a ROS domain that no run on this machine has."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ROS_DOMAIN_ID", str(20 + os.getpid() % 70))
+        domain, claim = claim_domain()
+    claim.close()
+    return {"ROS_DOMAIN_ID": str(domain)}
+
+
+def events(bag):
+    return [json.loads(decode.text(cdr)) for *_, cdr in read_messages(bag, [topics.EVENTS])]
+
+
+def texts(bag, kind):
+    return [event["text"] for event in events(bag) if event["kind"] == kind]
+
+
+def outcome(bag):
+    """How the trial ended, from a bag that must be whole and indexed."""
+    assert (bag / "metadata.yaml").is_file()
+    with (bag / "trial_0.mcap").open("rb") as file:
+        assert make_reader(file).get_summary().statistics.message_count
+    (end,) = (event for event in events(bag) if event["kind"] == "end")
+    return end["outcome"]
+
+
+def steps_in(bag):
+    """How many steps a bag holds so far, even while it is being written."""
+    return sum(1 for _ in read_messages(bag, [topics.REWARD]))
+
+
+@contextmanager
+def screen(size="1280x720"):
+    """The environment of a new virtual screen."""
+    if not all(map(shutil.which, ("Xvfb", "xdotool", "xwd"))):
+        pytest.skip("needs Xvfb, xdotool and xwd")
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", f"{size}x24", "-nolisten", "tcp"]
+    server = subprocess.Popen(
+        [*command, "-noreset"], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+    )
+    try:
+        yield {"DISPLAY": f":{server.stdout.readline().strip()}", "SDL_VIDEODRIVER": "x11"}
+    finally:
+        server.terminate()
+        server.wait()
+
+
+def xdotool(env, *words):
+    command = ["xdotool", *map(str, words)]
+    return subprocess.check_output(command, env=os.environ | env, text=True, timeout=30).strip()
+
+
+def screenshot(env):
+    """The whole screen in BGR."""
+    data = subprocess.check_output(["xwd", "-root", "-silent"], env=os.environ | env)
+    header = np.frombuffer(data, ">u4", 25)
+    width, height, row_bytes = int(header[4]), int(header[5]), int(header[12])
+    rows = np.frombuffer(data[-height * row_bytes :], np.uint8).reshape(height, -1, 4)
+    return rows[:, :width, :3]
+
+
+def needs_namespaces():
+    can = shutil.which("ip") and subprocess.run(["unshare", "-nm", "true"]).returncode == 0
+    if not can:
+        pytest.skip("needs iproute2 and the right to make namespaces")
