@@ -8,8 +8,10 @@ from typing import Any
 from pydantic import BaseModel
 
 from fishguide.errors import InputError, suggestion
+from fishguide.nodes.calibration import calibration_graph
 from fishguide.nodes.graph import Graph, trial_graph
 from fishguide.nodes.other_graphs import replay_graph, train_graph, worker_graph
+from fishguide.settings.calibration import CalibrationSettings
 from fishguide.settings.layers import EXPERIMENTS, packaged_settings
 from fishguide.settings.others import ReplaySettings, TrainSettings, WorkerSettings
 from fishguide.settings.trial import TrialSettings
@@ -44,6 +46,7 @@ LAUNCHES = {
     name: Launch(TrialSettings, partial(trial_graph, name), partial(packaged_settings, name))
     for name in EXPERIMENTS
 } | {
+    "calibrate": Launch(CalibrationSettings, calibration_graph),
     "train": Launch(TrainSettings, train_graph),
     "replay": Launch(ReplaySettings, replay_graph),
     "worker": Launch(WorkerSettings, worker_graph),

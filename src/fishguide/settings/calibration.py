@@ -68,7 +68,10 @@ class CalibrationSettings(Model):
         None, description="The real fish's length, from which image sizes follow. Default: 35."
     )
     max_residual_px: Number = Field(
-        6.0, gt=0, le=100, description="Refuse a fit whose RMS residual, in display pixels, is more."
+        6.0,
+        gt=0,
+        le=100,
+        description="Refuse a fit whose RMS residual, in display pixels, is more.",
     )
     out: str | None = Field(
         None, description="The rig file to write. Default: the one that trials read by themselves."
@@ -79,7 +82,8 @@ class CalibrationSettings(Model):
         "screen.",
     )
     headless: bool | None = Field(
-        None, description="true draws off-screen, for camera:=virtual. Default: true with no screen."
+        None,
+        description="true draws off-screen, for camera:=virtual. Default: true with no screen.",
     )
     network: Literal["local", "lan"] = Field(
         "local", description="lan also finds a camera's topic on another machine."

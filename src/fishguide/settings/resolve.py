@@ -14,6 +14,7 @@ from fishguide.errors import InputError
 from fishguide.files import sha256_of
 from fishguide.guidance.policies import load_policy
 from fishguide.guidance.yoked import YOKED, read_yoked
+from fishguide.lab.checks import quick_checks
 from fishguide.recording.space import check_destination
 from fishguide.settings.layers import Layers, source_kind, stack
 from fishguide.settings.plan import Identity, Plan, SourceKind, agent_count
@@ -59,6 +60,8 @@ class _Resolver:
         self._images()
         self._screens()
         check_destination(self.settings, self.rig)
+        if self.live:
+            self.warnings += quick_checks(self.settings, self.rig)
         return Plan(
             experiment=self.experiment,
             run_id=run_id,

@@ -1,0 +1,30 @@
+"""`fishguide calibrate`."""
+
+from typing import Annotated
+
+import typer
+
+from fishguide.cli import run
+from fishguide.lab.calibration import calibrate
+from fishguide.lab.calibration_setup import set_up
+from fishguide.nodes.launches import parse_arguments
+from fishguide.settings.calibration import CalibrationSettings
+from fishguide.settings.model import checked
+
+
+def command(
+    arguments: Annotated[list[str] | None, typer.Argument(help="Each as name:=value.")] = None,
+    show_args: Annotated[
+        bool, typer.Option("--show-args", "-s", help="Explain the arguments, and run nothing.")
+    ] = False,
+) -> None:
+    """Measure a rig and write its rig file.
+
+    For example: fishguide calibrate camera:=0 display:=1 tank_mm:=389x213
+
+    To rehearse with no hardware: fishguide calibrate camera:=virtual out:=rehearsal.yaml
+    """
+    if show_args:
+        run.command("calibrate", show_args=True)
+    else:
+        calibrate(set_up(checked(CalibrationSettings, parse_arguments(arguments or []))))

@@ -1,0 +1,39 @@
+"""`fishguide doctor`."""
+
+import textwrap
+from typing import Annotated
+
+import typer
+
+from fishguide.lab.doctor import examine
+from fishguide.nodes.launches import parse_arguments
+from fishguide.settings.layers import stack
+from fishguide.vision.detectors import check_detector
+
+
+def command(
+    arguments: Annotated[
+        list[str] | None,
+        typer.Argument(help="The coming trial's arguments, such as fish:=5 or rig:=FILE."),
+    ] = None,
+    pattern: Annotated[
+        bool,
+        typer.Option(
+            help="Test the polariser with a chessboard on the stimulus screen. With --no-pattern "
+            "the fish are shown nothing."
+        ),
+    ] = True,
+) -> None:
+    """Check the rig, and say how to mend what is wrong. The status is 1 if a check fails."""
+    layers = stack("expA", parse_arguments(arguments or []))
+    check_detector(layers.settings.detector)
+    failed = False
+    for finding in examine(layers, pattern):
+        failed |= finding.level == "FAIL"
+        head = f"{finding.level:<5} {finding.subject:<11} "
+        for text in filter(None, (finding.text, finding.mend)):
+            lines = textwrap.wrap(text, 82, break_long_words=False, break_on_hyphens=False)
+            for line in lines:
+                print(head + line, flush=True)
+                head = " " * len(head)
+    raise typer.Exit(int(failed))

@@ -1,0 +1,101 @@
+"""Frames from and to a ROS topic. A child process does the ROS part, so this one needs none."""
+
+import os
+import struct
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from importlib.util import find_spec
+from typing import IO, cast
+
+from fishguide.errors import FishguideError, InputError
+from fishguide.vision.frames import Frame, is_whole_jpeg
+
+_HEAD = struct.Struct("<dI")
+
+
+def write_packet(pipe: IO[bytes], time_s: float, data: bytes) -> None:
+    """A negative time marks `data` as the text of an error."""
+    pipe.write(_HEAD.pack(time_s, len(data)) + data)
+    pipe.flush()
+
+
+def read_packet(pipe: IO[bytes]) -> tuple[float, bytes] | None:
+    if len(head := pipe.read(_HEAD.size)) < _HEAD.size:
+        return None
+    time_s, size = _HEAD.unpack(head)
+    return (time_s, data) if len(data := pipe.read(size)) == size else None
+
+
+class _Child:
+    def __init__(self, role: str, topic: str, network: str, domain: int | None) -> None:
+        if find_spec("rclpy") is None:
+            raise FishguideError("ROS 2 is missing. Install ROS 2 Jazzy, or use the Docker image.")
+        environment = {"OMP_NUM_THREADS": "1", "PYGAME_HIDE_SUPPORT_PROMPT": "1"}
+        environment |= {} if domain is None else {"ROS_DOMAIN_ID": str(domain)}
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "fishguide.nodes.topic_source", role, topic, network],
+            env=os.environ | environment,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+        )
+        self._input = cast(IO[bytes], self._process.stdin)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._input.close()
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(3)
+        self._process.kill()
+        self._process.wait()
+
+
+class TopicSource(_Child):
+    """The newest frame of a topic. A frame's time is its arrival, on the monotonic clock."""
+
+    def __init__(self, topic: str, network: str = "local", domain: int | None = None) -> None:
+        super().__init__("receive", topic, network, domain)
+        self.count = 0
+        self._newest: Frame | None = None
+        self._fault = ""
+        self._changed = threading.Condition()
+        threading.Thread(target=self._drain, daemon=True).start()
+
+    def read(self, timeout_s: float) -> Frame | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._newest or self._fault, timeout_s)
+            if self._fault:
+                raise InputError(self._fault)
+            frame, self._newest = self._newest, None
+            return frame
+
+    def _drain(self) -> None:
+        with cast(IO[bytes], self._process.stdout) as pipe:
+            while (packet := read_packet(pipe)) and packet[0] >= 0:
+                if is_whole_jpeg(packet[1]):
+                    with self._changed:
+                        self._newest = Frame.from_jpeg(packet[1], self.count, packet[0])
+                        self.count += 1
+                        self._changed.notify_all()
+        with self._changed:
+            self._fault = packet[1].decode() if packet else "ROS ended without a reason."
+            self._changed.notify_all()
+
+
+class TopicSink(_Child):
+    """Publishes JPEG frames on a topic of this machine."""
+
+    def __init__(self, topic: str, domain: int | None = None) -> None:
+        super().__init__("send", topic, "local", domain)
+
+    def send(self, jpeg: bytes) -> None:
+        try:
+            write_packet(self._input, 0.0, jpeg)
+        except BrokenPipeError:
+            packet = read_packet(cast(IO[bytes], self._process.stdout))
+            raise FishguideError(packet[1].decode() if packet else "ROS did not start.") from None
+
+    def close(self) -> None:
+        super().close()
+        cast(IO[bytes], self._process.stdout).close()
