@@ -43,7 +43,7 @@ def train(
     base: Annotated[
         str, typer.Option(help="Start from yolo (the shipped model), none, or a .pt file.")
     ] = "yolo",
-    steps: Steps = 3000,
+    steps: Steps = 2000,
     seed: Seed = 0,
 ) -> None:
     """Train a YOLO detector. A video needs no labels."""
@@ -59,7 +59,7 @@ def train(
 
 
 @app.command()
-def pretrain(out: Out, steps: Steps = 16_000, seed: Seed = 0) -> None:
+def pretrain(out: Out, steps: Steps = 8000, seed: Seed = 0) -> None:
     """Make the shipped model again, from drawn fish alone."""
     outputs, start = Outputs.at(out), Base.named("none")
     model = _teach(lessons.from_renders(min(steps, 1500), seed), start, outputs, steps, seed)

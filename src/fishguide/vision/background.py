@@ -3,30 +3,43 @@
 from collections import deque
 from collections.abc import Sequence
 
+import cv2
 import numpy as np
 
-from fishguide.arrays import Floats, Image
+from fishguide.arrays import Floats
 from fishguide.vision.blobs import Blob, paint
 from fishguide.vision.detections import Detections
+from fishguide.vision.following import Follower
 from fishguide.vision.frames import REDUCTIONS, Frame
 from fishguide.vision.scene import Comparison, Scene
-from fishguide.vision.splitting import Expected, share_out, split
 from fishguide.vision.survey import survey
-from fishguide.vision.tracker import Tracker
 from fishguide.vision.view import MIN_SIDE_PX, View
 
 _WORKING_SIDE_PX = 480
-"""Frames are shrunk as long as their longer side stays above this, and fish above the next."""
-_MIN_FISH_AREA_PX = 24
+"""Frames are shrunk as far as keeps their longer side above this."""
+_FISH_AREA_PX = (24, 1000)
+"""They are shrunk less, or more, if a fish would cover an area outside this range."""
 _SURVEYS_S = (0.0, 0.4, 1.2, 3.0, 7.0)
 """With no head start, the scene is worked out at these times from the frames so far."""
 _TRUST_STILL_S = 5.0
+_SHORTEST_FILM_S = 0.5
 _KEPT_FRAMES = 12
 _KEEP_EVERY_S = 1.0
-_TROUBLE_S = 4.0
+_PATIENCE_S = (4.0, 64.0)
+"""How long things must go badly before the scene is worked out again: at first, and at most."""
 _LEARN_EVERY_S = 0.2
 _LEARN_S = 4.0
-_AREA_S = 1.0
+
+
+def working_view(view: View) -> View:
+    """The view at the reduction with which to start looking."""
+    fitting = [
+        factor
+        for factor in REDUCTIONS
+        if max(view.size_px) >= factor * _WORKING_SIDE_PX
+        and min(view.size_px) >= factor * 2 * MIN_SIDE_PX
+    ]
+    return view.reduced(max(fitting, default=1))
 
 
 class BackgroundFinder:
@@ -34,112 +47,91 @@ class BackgroundFinder:
 
     def __init__(self, view: View, fish: int) -> None:
         self._fish = fish
-        fitting = [
-            factor
-            for factor in REDUCTIONS
-            if max(view.size_px) >= factor * _WORKING_SIDE_PX
-            and min(view.size_px) >= factor * 2 * MIN_SIDE_PX
-        ]
-        self.view = view.reduced(max(fitting, default=1))
+        self.view = working_view(view)
         self.scene: Scene | None = None
-        self._tracker = Tracker(fish)
-        self._angles = np.zeros(fish)
-        self._areas = np.zeros(fish)
+        self._follower = Follower(fish)
         self._kept: deque[Frame] = deque(maxlen=_KEPT_FRAMES)
         self._surveys_s = deque(_SURVEYS_S)
         self._clock_s: float | None = None
         self._kept_s = self._learnt_s = self._trouble_s = 0.0
-        self._patience_s = _TROUBLE_S
+        self._patience_s = _PATIENCE_S[0]
 
     def prime(self, frames: Sequence[Frame]) -> None:
         span_s = max(frame.time_s for frame in frames) - min(frame.time_s for frame in frames)
-        self._survey(frames, trust_still=span_s < _TRUST_STILL_S)
+        self._adopt(*self._survey(frames, trust_still=span_s < _SHORTEST_FILM_S))
         if len(frames) >= 5:
             self._surveys_s.clear()
 
     def find(self, frame: Frame) -> Detections:
-        gray = self.view.gray(frame)
-        self._tracker.advance(frame.time_s)
-        self._clock_s = 0.0 if self._clock_s is None else self._clock_s + self._tracker.step_s
-        if self._survey_if_due(frame, self._clock_s):
-            gray = self.view.gray(frame)
-        if self.scene is None:
-            self._trouble_s += self._tracker.step_s
+        view, gray = self.view, self.view.gray(frame)
+        tracker = self._follower.tracker
+        tracker.advance(frame.time_s)
+        now_s = self._clock_s = 0.0 if self._clock_s is None else self._clock_s + tracker.step_s
+        self._survey_if_due(frame, now_s)
+        if (scene := self.scene) is None:
+            self._trouble_s += tracker.step_s
             return Detections.none()
-        return self.view.to_frame(self._find_in(gray, self.scene, self._clock_s))
+        seen = scene.compare(gray if view == self.view else self.view.gray(frame))
+        worth = _worth(seen, scene, self._fish)
+        blobs = [blob for blob, value in zip(seen.blobs, worth, strict=True) if value > 0]
+        found, taken = self._follower.follow(blobs, worth[worth > 0], scene.body)
+        self._learn(scene, seen, taken, now_s)
+        well = len(found) >= 0.8 * self._fish and len(seen.blobs) <= 2 * self._fish + 2
+        self._trouble_s = max(self._trouble_s + (-1 if well else 1) * tracker.step_s, 0)
+        if well and self._trouble_s == 0:
+            self._patience_s = _PATIENCE_S[0]
+        return self.view.to_frame(found)
 
-    def _survey_if_due(self, frame: Frame, now_s: float) -> bool:
-        scheduled = bool(self._surveys_s) and now_s >= self._surveys_s[0]
+    def _survey_if_due(self, frame: Frame, now_s: float) -> None:
+        scheduled = False
+        while self._surveys_s and now_s >= self._surveys_s[0]:
+            scheduled = True
+            self._surveys_s.popleft()
         # An empty tank is looked at every second, so that fish are soon found when they are put in.
         troubled = self._trouble_s > (_KEEP_EVERY_S if self.scene is None else self._patience_s)
         pause_s = _KEEP_EVERY_S / 4 if now_s < 2 else _KEEP_EVERY_S
         if scheduled or troubled or now_s - self._kept_s >= pause_s:
-            self._kept.append(Frame.from_jpeg(frame.jpeg, frame.index, frame.time_s))
+            self._kept.append(frame.without_copies())
             self._kept_s = now_s
         if not (scheduled or troubled):
-            return False
-        while self._surveys_s and now_s >= self._surveys_s[0]:
-            self._surveys_s.popleft()
-        before, frames = (self.scene, self.view), list(self._kept)
-        if self.scene is None and not scheduled:
-            frames = frames[-4:]
-        self._survey(frames, trust_still=scheduled and now_s < _TRUST_STILL_S)
-        if not scheduled and before[0] is not None:
-            self._patience_s *= 2  # The count may simply be wrong.
-            if self.scene is None and self.view == before[1] and self._tracker.unseen_s.min() < 1:
-                self.scene = before[0]  # Fish that were seen to swim are resting.
+            return
         self._trouble_s = 0.0
-        return True
+        frames = list(self._kept)
+        if scheduled:
+            self._adopt(*self._survey(frames, trust_still=now_s < _TRUST_STILL_S))
+        elif self.scene is None:
+            self._adopt(*self._survey(frames[-4:], trust_still=False))
+            if self.scene is not None:  # Fish have come, or begun to swim: look again soon.
+                self._kept = deque(frames[-4:], _KEPT_FRAMES)
+                self._surveys_s.extend(now_s + later_s for later_s in _SURVEYS_S[2:])
+        else:
+            # The camera may have been moved. Or the fish hide, or the count is wrong.
+            self._patience_s = min(2 * self._patience_s, _PATIENCE_S[1])
+            view, scene = self._survey(frames[-5:], trust_still=False)
+            old = self._misfit(self.view, self.scene, frame)
+            if scene is not None and self._misfit(view, scene, frame) < old:
+                self._adopt(view, scene)
 
-    def _survey(self, frames: Sequence[Frame], trust_still: bool) -> None:
-        self.scene = survey([self.view.gray(frame) for frame in frames], self._fish, trust_still)
-        if self.scene and self.scene.body.area < _MIN_FISH_AREA_PX and self.view.factor > 1:
-            self.view = self.view.reduced(self.view.factor // 2)
-            self._tracker.xy *= 2
-            self._tracker.velocity *= 2
-            self._survey(frames, trust_still)
-        self._areas[:] = 0
+    def _survey(self, frames: Sequence[Frame], trust_still: bool) -> tuple[View, Scene | None]:
+        view, tried = self.view, set()
+        while True:
+            tried.add(view.factor)
+            scene = survey([view.gray(frame) for frame in frames], self._fish, trust_still)
+            factor = view.factor
+            if scene and scene.body.area < _FISH_AREA_PX[0]:
+                factor //= 2
+            elif scene and scene.body.area > _FISH_AREA_PX[1] and min(view.size_px) > 200:
+                factor *= 2
+            if factor in tried or factor not in REDUCTIONS:
+                return view, scene
+            view = view.reduced(factor)
 
-    def _find_in(self, gray: Image, scene: Scene, now_s: float) -> Detections:
-        seen = scene.compare(gray)
-        body, tracker = scene.body, self._tracker
-        worth = _worth(seen, scene, self._fish)
-        blobs = [blob for blob, value in zip(seen.blobs, worth, strict=True) if value > 0]
-        worth = worth[worth > 0]
-        expected = Expected(
-            tracker.predicted(), tracker.spread(body.length), self._angles, self._areas
-        )
-        held = share_out(blobs, worth, expected, body)
-        rows = []  # x, y, width, height, angle, confidence, and the area if it is alone
-        for blob, value, fish in zip(blobs, worth, held, strict=True):
-            if len(fish) == 1:
-                rows.append([*blob.centre, *blob.mask.shape[::-1], blob.angle, value, blob.area])
-            elif fish:
-                sure = value * min(blob.area / (len(fish) * body.area), 1) * 0.8
-                for xy, size, angle in zip(*split(blob, fish, expected, body), strict=True):
-                    rows.append([*xy, *size, angle, sure, 0.0])
-        table = np.array(rows).reshape(-1, 7)
-        ids = self._identify(table[:, :2], table[:, 4], table[:, 6], body.length)
-        taken = [blob for blob, fish in zip(blobs, held, strict=True) if fish]
-        self._learn(scene, seen, taken, now_s)
-        well = len(ids) >= 0.8 * self._fish and len(seen.blobs) <= 2 * self._fish + 2
-        self._trouble_s = max(self._trouble_s + (-1 if well else 1) * tracker.step_s, 0)
-        if well and self._trouble_s == 0:
-            self._patience_s = _TROUBLE_S
-        return Detections(table[:, :2], table[:, 2:4], table[:, 5], ids).take(np.argsort(ids))
+    def _adopt(self, view: View, scene: Scene | None) -> None:
+        self._follower.rescale(self.view.factor / view.factor)
+        self.view, self.scene = view, scene
 
-    def _identify(self, xy: Floats, angles: Floats, areas: Floats, length: float) -> np.ndarray:
-        tracker = self._tracker
-        turn = np.sin(angles[:, None] - self._angles) ** 2 * np.exp(-tracker.unseen_s / 0.2)
-        comparable = (areas[:, None] > 0) & (self._areas > 0)
-        growth = np.abs(np.log((areas[:, None] + 1) / (self._areas + 1))) * comparable
-        ids = tracker.match(xy, length, 2 * turn + 3 * np.minimum(growth, 0.5))
-        tracker.update(ids, xy)
-        self._angles[ids] = angles
-        alone, area = ids[areas > 0], areas[areas > 0]
-        share = np.where(self._areas[alone] > 0, min(tracker.step_s / _AREA_S, 1), 1)
-        self._areas[alone] += share * (area - self._areas[alone])
-        return ids
+    def _misfit(self, view: View, scene: Scene, frame: Frame) -> int:
+        return abs(scene.count(scene.compare(view.gray(frame)).blobs) - self._fish)
 
     def _learn(self, scene: Scene, seen: Comparison, taken: list[Blob], now_s: float) -> None:
         elapsed_s = now_s - self._learnt_s
@@ -151,9 +143,9 @@ class BackgroundFinder:
         if len(taken) == self._fish:  # Each is alone, so each shows what one fish looks like.
             length, width = np.median([blob.axes for blob in taken], axis=0)
             body = scene.body
-            body.area += 0.2 * (float(np.median([blob.area for blob in taken])) - body.area)
-            body.length += 0.2 * (length - body.length)
-            body.width += 0.2 * (width - body.width)
+            body.area += 0.1 * (float(np.median([blob.area for blob in taken])) - body.area)
+            body.length += 0.1 * (length - body.length)
+            body.width += 0.1 * (width - body.width)
 
 
 def _worth(seen: Comparison, scene: Scene, fish: int) -> Floats:
@@ -163,6 +155,7 @@ def _worth(seen: Comparison, scene: Scene, fish: int) -> Floats:
     for i, blob in enumerate(seen.blobs):
         if blob.area > 3 * fish * body.area or scene.is_ghost(blob, seen.picture):
             continue
-        strength = blob.values(seen.contrast).max() / scene.threshold[blob.window].mean()
+        peak = cv2.minMaxLoc(seen.contrast[blob.window], blob.mask)[1]
+        strength = peak / scene.threshold[blob.window[0].start, blob.window[1].start]
         worth[i] = min(blob.area / (0.8 * body.area), 1) * min(max(strength - 1, 0), 1)
     return worth

@@ -21,7 +21,7 @@ MAX_FISH = 500
 PRIMING_FRAMES = 24
 """A good number of frames to give to `Detector.prime`."""
 
-_BACKGROUND_MODULES = ("background", "blobs", "scene", "splitting", "survey", "tracker", "view")
+_BACKGROUND_MODULES = "background blobs following scene splitting survey tracker view"
 
 
 class _Finder(Protocol):
@@ -68,7 +68,7 @@ def check_detector(name_or_path: str) -> tuple[str, str]:
     """The detector's name, and the SHA-256 of its model file or of its source code."""
     if name_or_path == "background":
         here = Path(__file__).parent
-        code = b"".join((here / f"{name}.py").read_bytes() for name in _BACKGROUND_MODULES)
+        code = b"".join((here / f"{name}.py").read_bytes() for name in _BACKGROUND_MODULES.split())
         return name_or_path, hashlib.sha256(code).hexdigest()
     path = model_path(name_or_path)
     if path != SHIPPED:

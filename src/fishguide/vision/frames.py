@@ -78,6 +78,11 @@ class Frame:
         options = [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY]
         return cv2.imencode(".jpg", self._content, options)[1].tobytes()
 
+    def without_copies(self) -> "Frame":
+        """For keeping: it holds no decoded copy, and shares no array that its maker may reuse."""
+        content = self._content if isinstance(self._content, bytes) else self.gray.copy()
+        return Frame(content, self.index, self.time_s)
+
     def reduced_gray(self, factor: int) -> Image:
         """Gray, with each pixel the mean of a square of `factor` (1, 2, 4 or 8) pixels a side."""
         if isinstance(self._content, bytes):

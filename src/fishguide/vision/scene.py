@@ -83,6 +83,10 @@ class Scene:
         blobs = find_blobs(mask, max(MIN_AREA_SHARE * self.body.area, 3))
         return Comparison(picture, contrast, blobs)
 
+    def count(self, blobs: list[Blob]) -> int:
+        """How many fish the blobs' areas speak for."""
+        return sum(max(round(blob.area / self.body.area), 1) for blob in blobs)
+
     def is_ghost(self, blob: Blob, picture: np.ndarray) -> bool:
         """Whether its outline is in the background and not in the picture: something has left."""
         rows, columns = blob.window

@@ -12,7 +12,8 @@ from fishguide.vision.scene import Body
 
 _FIT_POINTS = 240
 _ROUNDS = 6
-_FRESH_ROUNDS = 12
+_TRUST = 0.3
+"""The weight of a fish's predicted pose, against that of its own pixels."""
 
 
 @dataclass(frozen=True)
@@ -69,14 +70,14 @@ def split(
     reach = cdist(xy, points).min(axis=1)
     starts = []
     if (expected.spread[fish] < 2 * body.length).all() and (reach < body.length).all():
-        starts.append((xy + blob.centre - xy.mean(axis=0), angles, _ROUNDS))
+        starts.append((xy + blob.centre - xy.mean(axis=0), angles, _TRUST))
     if not starts or expected.spread[fish].max() > 0.5 * body.length:
         # With little to go by, try them nose to tail and side by side.
         for across in (0, np.pi / 2):
             axis = np.array([np.cos(blob.angle + across), np.sin(blob.angle + across)])
             parts = np.array_split(points[np.argsort(points @ axis, kind="stable")], len(fish))
             centres = np.array([part.mean(axis=0) for part in parts])
-            starts.append((centres, np.full(len(fish), blob.angle), _FRESH_ROUNDS))
+            starts.append((centres, np.full(len(fish), blob.angle), 0.0))
     _, xy, angles = max((_fit(points, *start, body) for start in starts), key=lambda fit: fit[0])
     cos, sin = np.cos(angles), np.sin(angles)
     sizes = np.column_stack(
@@ -89,17 +90,20 @@ def split(
 
 
 def _fit(
-    points: Points, xy: Points, angles: Floats, rounds: int, body: Body
+    points: Points, xy: Points, angles: Floats, trust: float, body: Body
 ) -> tuple[float, Points, Floats]:
     """Expectation-maximisation of equal Gaussians that have a fish's shape and are free to turn."""
     # As complex numbers, turning is a product and the mean of squares gives the long axis.
     z, centres = points @ [1, 1j], xy @ [1, 1j]
     along, across = 8 / body.length**2, 8 / (1.15 * body.width) ** 2
-    for _ in range(rounds):
+    start, axes = centres, np.exp(2j * angles)
+    pull = trust * len(z) / len(xy)
+    for _ in range(_ROUNDS if trust else 2 * _ROUNDS):
         local = (z - centres[:, None]) * np.exp(-1j * angles)[:, None]
         density = np.exp(-np.minimum(along * local.real**2 + across * local.imag**2, 300))
         total = density.sum(axis=0)
         shares = density / total + 1e-9
-        centres = shares @ z / shares.sum(axis=1)
-        angles = np.angle((shares * (z - centres[:, None]) ** 2).sum(axis=1)) / 2
+        centres = (shares @ z + pull * start) / (shares.sum(axis=1) + pull)
+        moments = (shares * (z - centres[:, None]) ** 2).sum(axis=1)
+        angles = np.angle(moments + pull * axes / (2 * along)) / 2
     return float(np.log(total).mean()), np.column_stack([centres.real, centres.imag]), angles

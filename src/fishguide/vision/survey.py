@@ -81,10 +81,12 @@ def _from_motion(stack: np.ndarray, fish: int, noise: float) -> Scene | None:
 def _from_looks(picture: np.ndarray, fish: int, noise: float) -> Scene | None:
     floor = max(_MIN_CONTRAST, _NOISE_MARGIN * noise)
     best, best_score = None, 0.0
+    around = _surroundings(picture)
     for polarity in (DARK, LIGHT):
         filled = _filled(picture, polarity, round(_WIDEST_SHARE * max(picture.shape)))
-        contrast = contrast_of(picture, filled, polarity)
-        level = 2 * floor
+        # Filling also fills the gaps between fish, but a gap is like its surroundings.
+        contrast = np.minimum(*(contrast_of(picture, b, polarity) for b in (filled, around)))
+        level = 1.2 * floor
         # Each level cuts out other shapes. The one that gives the most fish-like contrast wins.
         while level < 0.7 * contrast.max():
             blobs = [
@@ -100,6 +102,18 @@ def _from_looks(picture: np.ndarray, fish: int, noise: float) -> Scene | None:
     polarity, filled, contrast, level, blobs = best
     peak = float(np.median([np.percentile(blob.values(contrast), 90) for blob in blobs]))
     body = _typical([blobs], fish, peak)
+    missing = fish - len(blobs)
+    for blob in _blobs_above(contrast, level):  # Fish that touch have no fish's shape.
+        held = round(blob.area / body.area)
+        alike = 0.8 < np.percentile(blob.values(contrast), 90) / peak < 1.3
+        compact = blob.axes[0] < held * body.length and blob.axes[1] > body.width
+        if (
+            2 <= held <= missing + 1
+            and alike
+            and compact
+            and not _is_fish_shaped(blob, contrast, level)
+        ):
+            blobs, missing = [*blobs, blob], missing - held
     covered = paint(blobs, picture.shape, _margin(body)) > 0
     background = np.where(covered, _filled(picture, polarity, round(body.length)), picture)
     level = max(_EDGE_SHARE * peak, floor)
@@ -108,7 +122,8 @@ def _from_looks(picture: np.ndarray, fish: int, noise: float) -> Scene | None:
     if not blobs:
         return None
     scene.body = _typical([blobs], fish, peak)
-    return scene
+    # One fish-shaped stain is no school.
+    return scene if scene.count(blobs) >= fish / 2 else None
 
 
 def _uncover_resting(scene: Scene, stack: np.ndarray, fish: int) -> None:
@@ -139,7 +154,7 @@ def _uncover_resting(scene: Scene, stack: np.ndarray, fish: int) -> None:
     recent = [scene.compare(picture).blobs for picture in stack[-3:]]
     if partly and any(recent):
         scene.body = body = _typical(recent, fish, body.contrast)
-    seen = max(sum(max(round(b.area / body.area), 1) for b in blobs) for blobs in recent)
+    seen = max(map(scene.count, recent))
     still.sort(key=lambda blob: abs(np.log(blob.area / body.area)))
     covered = paint(still[: max(fish - seen, 0)], latest.shape, _margin(body)) > 0
     scene.background = np.where(covered, filled, scene.background)

@@ -57,9 +57,11 @@ class Tracker:
         cost = np.where(known, cost + extra_cost, _NEW_COST + 1e-6 * np.arange(len(known)))
         return linear_sum_assignment(cost)[1].astype(np.int64)
 
-    def update(self, ids: Integers, xy: Points) -> None:
+    def update(self, ids: Integers, xy: Points, doubt: Floats | float = 1.0) -> None:
+        """A position with a larger `doubt` changes the velocity more slowly."""
         gap_s = self.unseen_s[ids, None]
         measured = (xy - self.xy[ids]) / np.maximum(gap_s, 1e-4)
-        self.velocity[ids] += (measured - self.velocity[ids]) * -np.expm1(-gap_s / _VELOCITY_S)
+        share = -np.expm1(-gap_s / (_VELOCITY_S * np.reshape(doubt, (-1, 1))))
+        self.velocity[ids] += share * (measured - self.velocity[ids])
         self.xy[ids] = xy
         self.unseen_s[ids] = 0.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from fishguide.arrays import Image
 from fishguide.errors import InputError
-from fishguide.vision.background import BackgroundFinder
+from fishguide.vision.background import working_view
 from fishguide.vision.blobs import Blob, paint
 from fishguide.vision.detectors import PRIMING_FRAMES
 from fishguide.vision.frames import REDUCTIONS, Frame
@@ -92,17 +92,14 @@ def _scene_of(frames: Sequence[Frame], fish: int | None, name: str) -> tuple[Vie
         f"{name}: no moving fish can be seen in it. Give a video from a fixed camera in which the "
         "fish swim, or a labelled set."
     )
-    view = BackgroundFinder(View.of(frames[0].size_px, None), 1).view
+    view = working_view(View.of(frames[0].size_px, None))
     count = fish or 3
     for _ in range(1 if fish else 3):
         grays = [view.gray(frame) for frame in frames]
         if (scene := survey(grays, count, trust_still=False)) is None:
             raise no_fish
         if fish is None:
-            area = scene.body.area
-            counts = [
-                sum(max(round(b.area / area), 1) for b in scene.compare(g).blobs) for g in grays
-            ]
+            counts = [scene.count(scene.compare(gray).blobs) for gray in grays]
             count = max(round(float(np.median(counts))), 1)
     assert scene is not None
     # Cut from pictures that show the fish at least as finely as a sprite does.
