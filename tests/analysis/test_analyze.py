@@ -6,7 +6,6 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
-from made_bags import at_s, diagnostic, event, random_school, write_bag
 from pytest import approx
 
 from fishguide.analysis.analyze import Options, analyze, score
@@ -17,6 +16,7 @@ from fishguide.errors import InputError
 from fishguide.files import sha256_of
 from fishguide.recording import decode, topics
 from fishguide.recording.reader import read_messages
+from made_bags import at_s, diagnostic, event, random_school, write_bag
 
 # With two fish, r_base is 0.6, 0, none and 0.5. The third point of step 1 is the least confident.
 BY_HAND = [
@@ -180,6 +180,16 @@ def test_other_differences_are_factors_or_are_named(tmp_path):
     assert len(result.model.levels["policy"]) == 2
     result = only([write_study(tmp_path / "d", {"policy": "yoked:a"}, {"policy": "yoked:b"})])
     assert result.series.factors == []
+
+
+def test_conditions_that_do_not_cross_can_be_tested_as_one_factor(tmp_path):
+    write_study(tmp_path, {}, {"background": "gray"}, {"size": "small"})
+    crossed = only([tmp_path])
+    assert "empty cell" in crossed.reason and "--factor condition" in crossed.reason
+    assert len(crossed.summary) == 3
+    model = only([tmp_path], factors=["condition"]).model
+    assert "white background, small images" in model.levels["condition"]
+    assert model.anova["den_df"].tolist() == approx([3, 5])
 
 
 def test_trials_of_one_name_are_told_apart_and_twins_are_pointed_out(tmp_path):

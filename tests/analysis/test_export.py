@@ -4,7 +4,6 @@ import av
 import cv2
 import numpy as np
 import pandas as pd
-from made_bags import at_s, cdr, header, make, random_school, write_bag
 from pytest import approx
 
 from fishguide.analysis.analyze import score
@@ -13,6 +12,7 @@ from fishguide.analysis.overlay import Moment, draw_moment
 from fishguide.analysis.tracks import even_tracks
 from fishguide.recording import topics
 from fishguide.recording.load import load_trial
+from made_bags import at_s, cdr, header, make, random_school, write_bag
 
 
 def pictures(path):

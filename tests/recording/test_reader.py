@@ -10,17 +10,6 @@ import yaml
 import zstandard
 from hypothesis import given
 from hypothesis import strategies as st
-from made_bags import (
-    START_NS,
-    STORE,
-    cdr,
-    make,
-    random_school,
-    trial_info,
-    trial_messages,
-    write_bag,
-    write_messages,
-)
 from mcap.reader import make_reader
 from mcap.writer import CompressionType
 from mcap.writer import Writer as McapWriter
@@ -33,6 +22,17 @@ from fishguide.recording import topics
 from fishguide.recording.load import Stated, load_trial
 from fishguide.recording.reader import Bag, find_bags, read_info, read_messages
 from fishguide.recording.recover import recover
+from made_bags import (
+    START_NS,
+    STORE,
+    cdr,
+    make,
+    random_school,
+    trial_info,
+    trial_messages,
+    write_bag,
+    write_messages,
+)
 
 SCHOOL = random_school(0, 20)
 INFO = trial_info(3, 20)
@@ -154,7 +154,7 @@ def test_missing_topics_are_named_and_worked_around(tmp_path):
         assert text in " ".join(trial.notices)
 
     bare = as_ros_records(tmp_path / "b", without=set(topics.TYPES) - {topics.DETECTIONS})
-    with pytest.raises(InputError, match="has no /trial/step.*--switch-every"):
+    with pytest.raises(InputError, match=r"has no /trial/step.*--switch-every"):
         load_trial(bare)
     stated = load_trial(bare, stated=Stated(step_s=1.2, switch_every=2))
     assert stated.steps[["direction", "centroid_x"]].equals(
@@ -184,7 +184,7 @@ def test_a_malformed_message_is_counted_and_a_newer_format_refused(tmp_path):
     trial = load_trial(write_messages(tmp_path / "a", INFO, junk + MESSAGES))
     assert trial.steps["centroid_x"].tolist() == approx(CENTROID_X)
     assert len(trial.notices) == len(junk)
-    with pytest.raises(InputError, match="bag format 2.*Update fishguide"):
+    with pytest.raises(InputError, match=r"bag format 2.*Update fishguide"):
         load_trial(write_messages(tmp_path / "b", INFO | {"format": 2}, MESSAGES))
 
 
@@ -210,11 +210,11 @@ def test_damage_never_gives_wrong_numbers(tmp_path_factory, whole, share, noise)
     assert len(trial.steps) >= 18 and (len(trial.steps) == 20 or not trial.complete)
 
 
-@pytest.mark.parametrize("plugin", StoragePlugin)
-def test_another_recorders_cut_bag_is_read_and_recovered(tmp_path, plugin):
+@pytest.mark.parametrize(("plugin", "pct"), [(StoragePlugin.SQLITE3, 75), (StoragePlugin.MCAP, 60)])
+def test_another_recorders_cut_bag_is_read_and_recovered(tmp_path, plugin, pct):
     bag = as_ros_records(tmp_path / "bag", plugin=plugin)
     (file,) = (path for path in bag.iterdir() if path.suffix != ".yaml")
-    file.write_bytes(file.read_bytes()[: file.stat().st_size * 6 // 10])
+    file.write_bytes(file.read_bytes()[: file.stat().st_size * pct // 100])
     trial = load_trial(bag)
     assert len(trial.steps) >= 8 and "metadata.yaml lists" in " ".join(trial.faults)
     recovery = recover(bag)

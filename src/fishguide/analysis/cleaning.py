@@ -74,7 +74,7 @@ def remove_static(records: Sequence[Record], enabled: bool = True) -> Cleaning:
     if ideal:
         cleaning.notices.append(
             f"The static filter was skipped for {_some([record.name for record in ideal])}: "
-            "the detector `ideal` gives true positions, with nothing false to remove."
+            "the ideal detector gives true positions, with nothing false to remove."
         )
     return cleaning
 

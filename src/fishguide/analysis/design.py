@@ -2,8 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from natsort import natsort_keygen
 
@@ -39,6 +39,10 @@ class Series:
     factors: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def rows(self) -> list[dict[str, str]]:
+        return [self.levels[record] for record in self.records]
+
     def conditions(self) -> dict[tuple[str, ...], list[Record]]:
         groups = defaultdict(list)
         for record in self.records:
@@ -51,6 +55,8 @@ class Series:
 
 def level_label(factor: str, level: str) -> str:
     """A level in words that need no heading."""
+    if factor == "condition":
+        return level
     if factor == "agents":
         return {"fixed": "fixed formation", "1": "1 agent"}.get(level, f"{level} agents")
     forms = {
@@ -89,15 +95,16 @@ def find_series(
     candidates = list(dict.fromkeys(factors or [t for t in TREATMENTS if t not in pooled]))
     for (subjects, name), members in named.items():
         whole = Series(name, subjects, members, levels)
+        if "condition" in factors:
+            _name_conditions(whole, pooled)
         # A setting that merely follows a chosen factor is part of that factor.
-        others = [t for t in TREATMENTS if not _follows(whole, t, factors)] if factors else []
+        others = [t for t in TREATMENTS if not follows(whole.rows, t, factors)] if factors else []
         dividers = [n for n in (*PROTOCOL, *others) if n not in (*candidates, *pooled)]
         for series in _divide(whole, dividers):
             _choose_factors(series, candidates)
             _note_other_differences(series, known, pooled)
-            series.records.sort(
-                key=lambda r, s=series: [level_order(levels[r][f]) for f in s.factors]  # type: ignore[misc]
-            )
+            ordered = sorted(series.conditions().items(), key=lambda c: [*map(level_order, c[0])])
+            series.records = [record for _, records in ordered for record in records]
             found.append(series)
     rank = {subjects: index for index, subjects in enumerate(SUBJECT_ORDER)}
     return sorted(found, key=lambda s: (rank.get(s.subjects, len(rank)), _natural(s.name)))
@@ -139,13 +146,22 @@ def _values(series: Series, name: str) -> list[str]:
     return sorted({series.levels[record][name] for record in series.records}, key=level_order)
 
 
-def _follows(series: Series, name: str, leaders: Sequence[str]) -> bool:
+def follows(rows: Sequence[Mapping[str, str]], name: str, leaders: Sequence[str]) -> bool:
     """Whether the levels of `leaders` settle that of `name`."""
     settled: dict[tuple[str, ...], str] = {}
-    rows = [series.levels[record] for record in series.records]
     return all(
         settled.setdefault(tuple(row[n] for n in leaders), row[name]) == row[name] for row in rows
     )
+
+
+def _name_conditions(series: Series, pooled: Sequence[str]) -> None:
+    """Make each combination of treatments a level of `condition`, unless the data name them."""
+    if _values(series, "condition") == [_UNKNOWN]:
+        crossed = replace(series, factors=[], notes=[])
+        _choose_factors(crossed, [name for name in TREATMENTS if name not in pooled])
+        for levels, records in crossed.conditions().items():
+            for record in records:
+                series.levels[record]["condition"] = crossed.label(levels)
 
 
 def _divide(series: Series, dividers: list[str]) -> list[Series]:
@@ -176,8 +192,8 @@ def _choose_factors(series: Series, candidates: list[str]) -> None:
     for name in candidates:
         if len(_values(series, name)) < 2:
             continue
-        leader = next((f for f in series.factors if _follows(series, name, [f])), None)
-        if name == "images" and _follows(series, name, series.factors):
+        leader = next((f for f in series.factors if follows(series.rows, name, [f])), None)
+        if name == "images" and follows(series.rows, name, series.factors):
             # As in the paper, the number of images comes with the agent configuration.
             continue
         if leader is None:

@@ -66,9 +66,10 @@ def _grid(
     panels: int, columns: int, height_in: float, origin: str, share: bool = True
 ) -> tuple[Figure, list[Axes]]:
     """`origin` is printed on the figure, so that simulated fish stay marked wherever it goes."""
-    rows = math.ceil(panels / columns)
-    figure = Figure(figsize=(WIDTH_IN, rows * height_in + 0.6), layout="constrained")
-    axes = figure.subplots(rows, columns, squeeze=False, sharey=share).ravel().tolist()
+    rows, used = math.ceil(panels / columns), min(panels, columns)
+    size = (WIDTH_IN * max(used / columns, 0.55), rows * height_in + 0.6)
+    figure = Figure(figsize=size, layout="constrained")
+    axes = figure.subplots(rows, used, squeeze=False, sharey=share).ravel().tolist()
     for spare in axes[panels:]:
         spare.set_visible(False)
     figure.suptitle(origin, x=0.995, ha="right", fontsize=8, color="#5b6773")

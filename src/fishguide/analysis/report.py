@@ -60,7 +60,9 @@ class Section:
         self.blocks.append(
             {
                 "kind": "figure",
+                "name": name,
                 "data": data,
+                "width_pct": round(100 * figure.get_figwidth() / figures.WIDTH_IN),
                 "caption": caption,
                 "file": f"{self.relative}{name}.svg",
             }

@@ -141,7 +141,15 @@ def score_series(series: Series) -> SeriesResult:
         model, reason = fit_model(sub_intervals, series.factors), ""
     except NotEstimable as error:
         model, reason = None, str(error)
+        if len(series.factors) > 1 and len(conditions) < min(len(trials), _crossed(series)):
+            reason += (
+                " To test the conditions that there are as one factor, give --factor condition."
+            )
     return SeriesResult(series, trials, sub_intervals, conditions, summary, model, reason)
+
+
+def _crossed(series: Series) -> int:
+    return math.prod(len({row[factor] for row in series.rows}) for factor in series.factors)
 
 
 def _condition(levels: tuple[str, ...], label: str, records: list[Record]) -> Condition:

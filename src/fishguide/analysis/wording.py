@@ -139,16 +139,15 @@ def _clear_contrasts(model: Model, factor: str) -> str:
             pair = (first, second) if row.estimate > 0 else (second, first)
             wins.setdefault(pair, []).append(abs(row.estimate))
     comparisons = len(model.emm) // len(model.levels[factor])
-    parts = [
-        f"with {level_label(factor, high)} than with {level_label(factor, low)}"
-        + (
-            f" (by {gains[0]:.2f})"
-            if comparisons == 1
-            else f" (in {len(gains)} of {comparisons} comparisons)"
+    parts = []
+    for pair, gains in wins.items():
+        plain = factor in ("background", "size", "policy")
+        high, low = pair if plain else (level_label(factor, level) for level in pair)
+        extent = f"in {len(gains)} of {comparisons} comparisons"
+        parts.append(
+            f"{high} exceeded {low} {f'by {gains[0]:.2f}' if comparisons == 1 else extent}"
         )
-        for (high, low), gains in wins.items()
-    ]
-    return f": it was higher {listing(parts)}" if parts else ""
+    return f": {listing(parts)}" if parts else ""
 
 
 def methods(result: SeriesResult, cleaning: Cleaning) -> str:
