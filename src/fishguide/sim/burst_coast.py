@@ -6,11 +6,13 @@ code jumps from kick to kick, so it has no time step.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from fishguide.arrays import Floats, Integers
 from fishguide.jit import cached, inlined
+from fishguide.sim.centroid import uniform
 
 # Columns of a fish: its last kick's place, unit heading, peak speed, and start and end in time.
 X, Y, HX, HY, PEAK, START, END = range(7)
@@ -18,6 +20,11 @@ X, Y, HX, HY, PEAK, START, END = range(7)
 TO_X, TO_Y = 4, 5
 # Columns of a tank's traits.
 NOISE, WALL, WALL_RANGE, ATTRACTION, ALIGNMENT, SPEED, PULL, IMAGE_RANGE = range(8)
+
+DICE = np.dtype([("seed", np.uint64)])
+"""Each fish has its own random stream, and each kick its own stretch of that. So two copies of a
+school meet the same luck, and differ only by what was shown to them."""
+_NEXT_KICK = np.uint64(0xD1B54A32D192ED03)
 
 GLIDE_S = 0.8
 MIN_KICK_S = 0.2
@@ -28,6 +35,11 @@ REST_DISTANCE = 3.0
 SOCIAL_RANGE = 20.0
 SCREEN_DISTANCE = 6.9
 """From the middle of the swimming layer to the display: 20 mm, the partition, and 47 mm."""
+
+
+@inlined
+def _normal(dice: Any) -> float:
+    return math.sqrt(-2 * math.log(1 - uniform(dice))) * math.cos(2 * math.pi * uniform(dice))
 
 
 @inlined
@@ -60,16 +72,14 @@ def wall_turn(distance: float, sin_angle: float, traits: Floats) -> float:
 
 
 @inlined
-def _kick(
-    me: Floats, turn: float, peak: float, size: Floats, noise: float, rng: np.random.Generator
-) -> None:
+def _kick(me: Floats, turn: float, peak: float, size: Floats, noise: float, dice: Any) -> None:
     """Draw kicks until one ends inside the tank, each wider and shorter than the last."""
     heading = math.atan2(me[HY], me[HX]) + turn
     me[START] = me[END]
     for attempt in range(60):
-        angle = heading + noise * (1 + 0.5 * attempt) * rng.standard_normal()
+        angle = heading + noise * (1 + 0.5 * attempt) * _normal(dice)
         # A gamma variable of shape 2 is minus the log of two uniform ones.
-        gamma = -math.log((1 - rng.random()) * (1 - rng.random()))
+        gamma = -math.log((1 - uniform(dice)) * (1 - uniform(dice)))
         me[END] = me[START] + MIN_KICK_S + gamma * MEAN_EXTRA_KICK_S / 2
         me[HX], me[HY], me[PEAK] = math.cos(angle), math.sin(angle), peak * 0.97**attempt
         x, y = _place(me, me[END])
@@ -78,7 +88,7 @@ def _kick(
     me[PEAK] = 0.0
 
 
-@cached()
+@cached(uniform.__module__)
 def swim(
     schools: Floats,
     fish_count: Integers,
@@ -89,11 +99,12 @@ def swim(
     size: Floats,
     since_s: float,
     to_s: float,
-    rng: np.random.Generator,
+    streams: np.ndarray,
 ) -> None:
     """Make every kick that is due up to `to_s`, in place.
 
-    Shapes: `schools` (tanks, fish, 7), `traits` (tanks, 8), `images` (tanks, images, 6).
+    Shapes: `schools` (tanks, fish, 7), `traits` (tanks, 8), `images` (tanks, images, 6), and
+    `streams` (tanks, fish) of `DICE`.
     """
     for tank in range(len(schools)):
         school, own = schools[tank], traits[tank]
@@ -130,10 +141,13 @@ def swim(
 
             turn += wall_turn(size[0] - x, me[HY], own) + wall_turn(x, -me[HY], own)
             turn += wall_turn(size[1] - y, -me[HX], own) + wall_turn(y, me[HX], own)
+            dice = streams[tank, first]
+            next_seed = dice.seed + _NEXT_KICK
             peak = 0.5 * me[PEAK] + 0.25 * pace + 0.25 * own[SPEED]
-            peak = min(peak * math.exp(0.2 * rng.standard_normal() - 0.02), MAX_SPEED)
+            peak = min(peak * math.exp(0.2 * _normal(dice) - 0.02), MAX_SPEED)
             me[X], me[Y] = x, y
-            _kick(me, turn, peak, size, own[NOISE], rng)
+            _kick(me, turn, peak, size, own[NOISE], dice)
+            dice.seed = next_seed
 
 
 def positions(schools: Floats, time_s: float) -> Floats:

@@ -75,6 +75,7 @@ class GuidedTrial:
     agent_xy: Points
     """Shape (steps, agents, 2), as is `reference_xy`."""
     reference_xy: Points
+    """The centroid, for a policy that looks at single fish."""
     action: Integers
     frame_s: Floats
     """The times of the frames, if any were asked for. Step 1 begins at 0."""
@@ -132,7 +133,9 @@ def run_trial(
     with threadpool_limits(1):
         for row, way in enumerate(direction.tolist()):
             fish_xy[row], agent_xy[row] = schools.xy[0], guided.agent_xy[0]
-            reference_xy[row] = reference_points(fish_xy[row], agent_xy[row])
+            # k-means takes most of a trial's time, and a policy that sees single fish ignores it.
+            clustered = agent_xy[row, :1] if policy.needs_fish else agent_xy[row]
+            reference_xy[row] = reference_points(fish_xy[row], clustered)
             action[row] = policy.act(reference_xy[row], agent_xy[row], way, fish=fish_xy[row])
             guided.command(action[row][None], way)
             for frame in range(row * frames_per_step, (row + 1) * frames_per_step):

@@ -40,13 +40,15 @@ class Schools:
                 f"{tank.width_mm:g} x {tank.height_mm:g} mm."
             )
         self.time_s = 0.0
-        self._rng = rng
         self._count = np.array(fish, dtype=np.int64)
         self.present = np.arange(max(fish)) < self._count[:, None]
         self._size_cm = tank.size_mm.astype(float) / 10
         self._offsets = image_offsets(look, tank)
         self._traits = np.array([_row(one, look) for one in traits], dtype=float)
-        self._state = self._release()
+        self._state = self._release(rng)
+        self._streams = rng.integers(2**64, size=self.present.shape, dtype=np.uint64).view(
+            model.DICE
+        )
 
     @property
     def xy(self) -> Points:
@@ -99,13 +101,13 @@ class Schools:
             self._size_cm,
             float(since_s),
             float(to_s),
-            self._rng,
+            self._streams,
         )
         self.time_s = float(to_s)
 
-    def _release(self) -> Floats:
+    def _release(self, rng: np.random.Generator) -> Floats:
         """Each school starts as a loose group somewhere in the middle of its tank."""
-        rng, shape = self._rng, self.present.shape
+        shape = self.present.shape
         state = np.zeros((*shape, model.END + 1))
         xy = rng.uniform(0.35, 0.65, (shape[0], 1, 2)) + rng.uniform(-0.15, 0.15, (*shape, 2))
         angle = rng.uniform(0, 2 * np.pi, (shape[0], 1)) + rng.normal(0, 0.5, shape)
