@@ -50,6 +50,11 @@ class Frame:
         """From a gray or BGR array, which is not copied."""
         return cls(image, index, time_s)
 
+    @property
+    def is_jpeg(self) -> bool:
+        """Whether it came as a JPEG, so that its pixels have yet to be decoded."""
+        return isinstance(self._content, bytes)
+
     @cached_property
     def size_px(self) -> tuple[int, int]:
         """Width and height."""

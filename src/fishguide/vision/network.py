@@ -58,14 +58,15 @@ class Network:
             raise InputError(f"{source}: its metadata is damaged. {_EXPORT_ADVICE}") from None
 
     def boxes(self, picture: Image, min_confidence: float, max_overlap: float) -> Detections:
-        """In the pixels of `picture`, which is gray or BGR as `channels` says. Best first."""
+        """In the pixels of `picture`, which is BGR, or gray for a gray model. Best first."""
         height, width = picture.shape[:2]
         wide, high = self.fixed_px or (width + -width % self.stride, height + -height % self.stride)
         left, top = (wide - width) // 2, (high - height) // 2
         margins = top, high - height - top, left, wide - width - left
         padded = cv2.copyMakeBorder(picture, *margins, cv2.BORDER_CONSTANT, value=_PADDING)
-        if self.channels == 3:
-            padded = cv2.cvtColor(padded, cv2.COLOR_BGR2RGB)
+        if padded.ndim == 3:
+            code = cv2.COLOR_BGR2RGB if self.channels == 3 else cv2.COLOR_BGR2GRAY
+            padded = cv2.cvtColor(padded, code)
         output = (self._on_gpu or self._on_cpu)(padded.reshape(1, high, wide, -1))[0]
         if self._end_to_end:
             rows = output[(output[:, 4] >= min_confidence) & np.isin(output[:, 5], self._classes)]

@@ -31,9 +31,12 @@ def boxes_in(
     """Every box, in the frame's pixels, with the view scaled to a longer side of `side_px`."""
     whole = np.array(view.reduced(1).size_px)
     scale = min(network.fixed_px / whole) if network.fixed_px else side_px / whole.max()
-    # The decoder shrinks for free. What is left is under a half, which needs no smoothing first.
-    view = view.reduced(max(f for f in REDUCTIONS if f == 1 or f * scale <= 1.001))
-    picture = view.gray(frame) if network.channels == 1 else view.colour(frame)
+    # A JPEG decoder shrinks for free. Resizing alone serves down to about a third.
+    reach = 1.001 if frame.is_jpeg else 0.55
+    view = view.reduced(max(f for f in REDUCTIONS if f == 1 or f * scale <= reach))
+    # Of a picture in memory that is only resized, it is cheaper to take the gray afterwards.
+    gray_first = network.channels == 1 and (frame.is_jpeg or view.factor > 1)
+    picture = view.gray(frame) if gray_first else view.colour(frame)
     size = np.maximum(np.round(whole * scale), 1).astype(int)
     back = picture.shape[1::-1] / size
     found = network.boxes(cv2.resize(picture, size.tolist()), min_confidence, MAX_OVERLAP)

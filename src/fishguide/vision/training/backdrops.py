@@ -12,7 +12,7 @@ _SIDE_PX = 256
 
 def draw_backdrop(rng: np.random.Generator) -> Image:
     level = rng.uniform(5, 70) if rng.random() < 0.3 else rng.uniform(60, 245)
-    picture = level * (1 + rng.uniform(0, 0.18) * _clouds(rng, rng.integers(2, 6)))
+    picture = level * (1 + rng.uniform(0, 0.18) * _clouds(rng, int(rng.integers(2, 6))))
     for cells in (12, 40, 110):
         if rng.random() < 0.35:
             picture += rng.exponential(3.5) * _clouds(rng, cells)

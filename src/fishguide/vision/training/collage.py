@@ -23,11 +23,11 @@ class Collages:
     """The fish's usual contrast in gray levels, negative if dark. None for any."""
 
     def __call__(self, rng: np.random.Generator, side: int) -> Example:
-        backdrop = self.backdrops[rng.integers(len(self.backdrops))]
+        backdrop = self.backdrops[int(rng.integers(len(self.backdrops)))]
         clean = turned_crop(backdrop, side, rng).astype(np.float32)
         canvas = clean.copy()
         contrast = self._contrast(float(clean.mean()), rng)
-        sprites = self.species[rng.integers(len(self.species))]
+        sprites = self.species[int(rng.integers(len(self.species)))]
         length = self.fish_px * np.exp(self.size_spread * rng.normal())
         length = float(np.clip(length, 0.5 * self.fish_px, 1.9 * self.fish_px))
         opacity = 1.0 if rng.random() < 0.6 else rng.uniform(0.4, 1)

@@ -25,7 +25,7 @@ class Crops:
     pictures: Sequence[Example]
 
     def __call__(self, rng: np.random.Generator, side: int) -> Example:
-        picture, boxes = self.pictures[rng.integers(len(self.pictures))]
+        picture, boxes = self.pictures[int(rng.integers(len(self.pictures)))]
         centre = rng.uniform(0, picture.shape[1::-1])
         scale = np.exp(rng.normal(0, 0.15) + rng.normal(0, 0.06, 2)) * rng.choice([-1, 1], 2)
         if len(boxes) and rng.random() < 0.75:

@@ -51,7 +51,8 @@ def cut_out(frames: Sequence[Frame], fish: int | None, fish_px: float, name: str
         raise too_few
     length = float(np.median(lengths))
     scale = fish_px / length
-    cuts, angles, lights, labelled, empty_tanks = [], [], [], [], []
+    cuts, angles, lights, labelled = [], [], [], []
+    empty_tanks: list[np.ndarray] = []
     for frame in frames:
         gray = view.gray(frame)
         seen = scene.compare(gray)

@@ -1,0 +1,197 @@
+"""Measures the detectors.
+
+    python benchmarks/detectors.py speed
+    python benchmarks/detectors.py tank [DETECTOR...]
+    python benchmarks/detectors.py videos DATA [DETECTOR...]
+
+`speed` times them against ultralytics' `predict`, and needs the training extra. `tank` scores them
+on simulated fish. `videos` scores them on DATA/zebrafish8 and DATA/guppy8.
+"""
+
+import argparse
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import cv2
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from fishguide.arena.tank import Tank
+from fishguide.arrays import Image, Points
+from fishguide.sim.camera import Camera
+from fishguide.sim.camera_view import tank_corners_px
+from fishguide.sim.virtual_tank import VirtualTank
+from fishguide.stimulus.look import Look
+from fishguide.tables import read_table
+from fishguide.vision import checkpoints
+from fishguide.vision.detectors import NAMES, PRIMING_FRAMES, make_detector
+from fishguide.vision.frames import Frame
+from fishguide.vision.network import SHIPPED, Network
+from fishguide.vision.offline import ultralytics
+from fishguide.vision.scores import Reference, corners_of, read_positions, score_positions
+from fishguide.vision.sources import open_source
+from fishguide.vision.training.teaching import Base
+from fishguide.vision.view import View
+from fishguide.vision.yolo import MAX_OVERLAP, SURE, boxes_in, search_side
+
+FISH = 8
+NEAR_PX, FAR_PX = np.array(tank_corners_px(Tank()))
+LENGTH_PX = Look().fish_length_mm / Tank().width_mm * (FAR_PX - NEAR_PX)[0]
+SQUEEZE = 0.6
+
+
+def swimming(seed: int, seconds: float, fps: float) -> Iterator[tuple[Image, Points]]:
+    """The virtual tank's frames, and the true positions in tank coordinates."""
+    tank = VirtualTank(FISH, seed, Look())
+    for index in range(round(seconds * fps)):
+        tank.advance(10 + index / fps, [], [])
+        yield tank.render(), tank.fish_xy.copy()
+
+
+def bunched(seed: int, seconds: float, fps: float) -> Iterator[tuple[Image, Points]]:
+    """The same school, with its distances squeezed, held against the right-hand wall."""
+    tank = VirtualTank(FISH, seed, Look())
+    camera = Camera(Tank(), Look().fish_length_mm, seed)
+    tank.advance(10 - 1 / fps, [], [])
+    for index in range(round(seconds * fps)):
+        before = tank.fish_xy.copy()
+        tank.advance(10 + index / fps, [], [])
+        way = (tank.fish_xy - before) * Tank().size_mm + 1e-9
+        xy = SQUEEZE * (tank.fish_xy - tank.fish_xy.mean(axis=0))
+        xy += (0.96 - xy[:, 0].max(), 0.5)
+        poses = camera.poses(xy, way / np.hypot(*way.T)[:, None], np.ones(FISH))
+        yield camera.render(index / fps, xy, poses), xy
+
+
+def as_jpeg(frame: Frame) -> Frame:
+    return Frame.from_jpeg(frame.jpeg, frame.index, frame.time_s)
+
+
+def tank(names: list[str]) -> None:
+    print(f"Simulated: {FISH} fish, 3 seeds of 15 s at 30 fps, no head start, within half a body")
+    for scene in (swimming, bunched):
+        scores: dict[str, list] = {name: [] for name in names}
+        gaps = []
+        for seed in (11, 12, 13):
+            frames, truth = [], {}
+            for i, (image, xy) in enumerate(scene(seed, 15, 30)):
+                frames.append(as_jpeg(Frame.from_image(image, i, i / 30)))
+                truth[i] = Reference(NEAR_PX + xy * (FAR_PX - NEAR_PX), "abcdefgh")
+                gaps.append(np.sort(cdist(truth[i].xy, truth[i].xy))[:, 1] / LENGTH_PX)
+            for name in names:
+                detector = make_detector(name, FISH, (*NEAR_PX, *FAR_PX))
+                found = ((frame.index, detector.detect(frame)) for frame in frames)
+                scores[name].append(score_positions(found, truth, FISH, LENGTH_PX / 2))
+        print(f"{scene.__name__}: nearest neighbour {np.median(gaps):.2f} body lengths away")
+        for name, runs in scores.items():
+            recall, precision = np.mean([(run.recall, run.precision or 0) for run in runs], axis=0)
+            switches = sum(run.identity_switches or 0 for run in runs)
+            print(f"  {name}: recall {recall:.4f}, precision {precision:.4f}, {switches} switches")
+
+
+def guppy_positions(folder: Path) -> dict[int, Reference]:
+    """TRex's files give x alone, in pixels whatever their heading says."""
+    xs: dict[int, list[float]] = {}
+    for path in sorted(folder.glob("*.csv")):
+        table = read_table(path, required=["frame"])
+        for frame, x in zip(table.integers("frame"), table.text("X#wcentroid (cm)"), strict=True):
+            if np.isfinite(float(x)):
+                xs.setdefault(int(frame), []).append(float(x))
+    return {frame: Reference(np.array(x)[:, None]) for frame, x in xs.items()}
+
+
+def videos(data: Path, names: list[str]) -> None:
+    cases = (
+        ("zebrafish8/test_B.avi", read_positions(data / "zebrafish8/test_B_positions.csv"), 29),
+        ("guppy8/frames", guppy_positions(data / "guppy8/trex_csv"), 20),
+    )
+    for path, truth, within_px in cases:
+        source = open_source(str(data / path))
+        for name in names:
+            for start in ("file", "live"):
+                detector = make_detector(name, FISH)
+                if start == "file":
+                    detector.prime(source.sample(PRIMING_FRAMES))
+                found = ((frame.index, detector.detect(frame)) for frame in source)
+                print(path, name, start, score_positions(found, truth, FISH, within_px), flush=True)
+
+
+def speed() -> None:
+    images = [image for image, _ in swimming(1, 2, 120)]
+    arrays = [Frame.from_image(image, i, i / 120) for i, image in enumerate(images)]
+    jpegs = [as_jpeg(frame) for frame in arrays]
+    network, view = Network(SHIPPED), View.of(arrays[0].size_px, None)
+    side_px = search_side(jpegs[::60], view, network, FISH)
+    assert side_px is not None
+
+    base, yolo = Base.named("yolo"), ultralytics().YOLO
+    with tempfile.TemporaryDirectory() as folder:
+        model = checkpoints.build(base.architecture, 1, base.weights).eval()
+        checkpoints.write_checkpoint(model, Path(folder, "same.pt"))
+        same = yolo(Path(folder, "same.pt"))
+    stock = yolo("yolov8n.yaml")  # Untrained, which only spares it some suppression.
+
+    def predict_same(image: Image) -> np.ndarray:
+        gray = cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)[..., None]
+        return same.predict(gray, imgsz=side_px, conf=SURE, iou=MAX_OVERLAP)[0].boxes.xyxy.numpy()
+
+    def decoded(i: int) -> Image:
+        return as_jpeg(jpegs[i]).image
+
+    def detecting(name: str, frames: list[Frame]) -> Callable[[int], object]:
+        detector = make_detector(name, FISH)
+        detector.prime(frames[:: len(frames) // PRIMING_FRAMES])
+        return lambda i: detector.detect(frames[i])
+
+    runs: dict[str, tuple[Callable[[int], object], int]] = {
+        "array: yolo": (lambda i: boxes_in(arrays[i], view, network, side_px, SURE), 40),
+        "array: yolo, with identities": (detecting("yolo", arrays), 40),
+        "array: background, with identities": (detecting("background", arrays), 40),
+        "array: predict, same weights": (lambda i: predict_same(images[i]), 20),
+        "array: predict, YOLOv8n at 640": (lambda i: stock.predict(images[i], imgsz=640), 5),
+        "JPEG: yolo": (lambda i: boxes_in(jpegs[i], view, network, side_px, SURE), 40),
+        "JPEG: yolo, with identities": (detecting("yolo", jpegs), 40),
+        "JPEG: background, with identities": (detecting("background", jpegs), 40),
+        "JPEG: predict, same weights": (lambda i: predict_same(decoded(i)), 20),
+        "JPEG: predict, YOLOv8n at 640": (lambda i: stock.predict(decoded(i), imgsz=640), 5),
+    }
+    cv2.setNumThreads(1)
+    times_ms: dict[str, list[float]] = {name: [] for name in runs}
+    for first in range(0, len(images), 40):  # In turns, so that all meet the same load.
+        for name, (run, count) in runs.items():
+            for i in range(first, first + count):
+                start_s = time.perf_counter()
+                run(i)
+                times_ms[name].append(1e3 * (time.perf_counter() - start_s))
+    median_ms = {name: np.median(times[len(times) // 6 :]) for name, times in times_ms.items()}
+    print(f"From a 1280x720 frame to boxes. The network sees it {side_px} pixels wide.")
+    for name, ms in median_ms.items():
+        own_ms = median_ms[name.split(":")[0] + ": yolo"]
+        print(f"  {name:<36} {ms:7.2f} ms {ms / own_ms:6.1f} x yolo")
+
+    gaps, ours_count = [], 0
+    for frame in arrays[::8]:
+        ours = corners_of(boxes_in(frame, view, network, side_px, SURE))
+        gaps += cdist(predict_same(frame.image), ours, "chebyshev").min(axis=1).tolist()
+        ours_count += len(ours)
+    print(
+        f"Boxes: {ours_count} against predict's {len(gaps)}. The farthest edge differs by "
+        f"{np.median(gaps):.2f} px at the median, and {np.percentile(gaps, 95):.2f} px at 95%."
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("what", choices=["speed", "tank", "videos"])
+    parser.add_argument("rest", nargs="*")
+    arguments = parser.parse_args()
+    if arguments.what == "speed":
+        speed()
+    elif arguments.what == "tank":
+        tank(arguments.rest or list(NAMES))
+    elif arguments.rest:
+        videos(Path(arguments.rest[0]), arguments.rest[1:] or list(NAMES))
+    else:
+        parser.error("videos needs the folder DATA")
