@@ -1,5 +1,6 @@
 """`fishguide train`"""
 
+import gc
 import sys
 import time
 from importlib import import_module
@@ -80,6 +81,9 @@ def command(
 
 
 def _train(settings: Training, out: Path, curve: Path | None) -> None:
+    # Starting numba takes longer than the paper's training, and much of that is spent in looking
+    # for garbage among modules, which stay for good.
+    gc.disable()
     from fishguide.learning.training import Progress, backend_for, train
 
     backend = backend_for(settings)
@@ -93,6 +97,9 @@ def _train(settings: Training, out: Path, curve: Path | None) -> None:
 
         def show(report: Progress) -> None:
             nonlocal logged
+            if not reports:
+                gc.freeze()
+                gc.enable()
             reports.append(report)
             text = f"mean reward {report.mean_reward:.3f}, R {report.R:.2f}"
             bar.update(task, completed=report.steps, description=text)

@@ -45,6 +45,7 @@ def write_training_curve(path: Path, reports: Sequence[Progress]) -> None:
 def write_sweep_curves(path: Path, cells: Sequence[Cell]) -> None:
     """One column for each p. Above is the paper's figure; below, the target is switched."""
     ps = sorted({cell.p for cell in cells})
+    lengths = {cell.steps for cell in cells}
     betas = list(dict.fromkeys(cell.beta for cell in cells))
     figure = Figure(figsize=(max(7, 1 + 2.8 * len(ps)), 6.4), layout="constrained")
     grid = figure.subplots(2, len(ps), sharex=True, sharey="row", squeeze=False)
@@ -60,7 +61,7 @@ def write_sweep_curves(path: Path, cells: Sequence[Cell]) -> None:
                 axes.plot(steps, mean, marker=marker, markersize=4, color=colour, label=label)
                 band = mean - Z_95 * error, mean + Z_95 * error
                 axes.fill_between(steps, *band, color=colour, alpha=0.18, linewidth=0)
-            axes.set_xscale("log")
+            axes.set(xscale="log", xlim=(min(lengths) / 1.4, max(lengths) * 1.4))
             axes.grid(color="0.92")
     for top, bottom, p in zip(*grid, ps, strict=True):
         top.set_title(f"p = {p:g}")

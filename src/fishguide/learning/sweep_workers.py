@@ -80,7 +80,7 @@ def _connect(address: str) -> Any:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return Client(address, timeout=CONNECT_S, set_as_default=False)
+            return Client(address, timeout=CONNECT_S)
     except (OSError, ValueError, TypeError, OverflowError) as error:
         raise InputError(
             f"--scheduler {address}: no Dask scheduler answers there ({error}). "

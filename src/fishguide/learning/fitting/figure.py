@@ -46,7 +46,7 @@ class Comparison:
         low, middle, high = np.quantile([_score(one) for one in self.fitted], [0.025, 0.5, 0.975])
         return (
             f"R is {_score(self.recorded):.2f} as recorded and {middle:.2f} as simulated "
-            f"({low:.2f} to {high:.2f} in 95% of repeats). The fit did not use R."
+            f"({low:.2f} to {high:.2f} in 95% of repeats)."
         )
 
 

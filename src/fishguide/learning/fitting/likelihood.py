@@ -8,7 +8,7 @@ import numpy as np
 from fishguide.arrays import Floats
 
 # No summary is taken to be known better than this, as a share of its variance or in its own units.
-_SLACK, FLOOR = 0.03, 0.002
+_SLACK, _FLOOR = 0.03, 0.002
 # A summary that the model misses by more standard deviations than this counts for less and less.
 _OUTLIER = 2.5
 _RANGE_KNOTS = 5
@@ -32,8 +32,8 @@ class Likelihood:
         effects = basis @ summaries
         residuals = summaries - basis.T @ effects
         scatter = residuals.T @ residuals / (count - width - size)
-        variance = np.diag(scatter) + FLOOR**2
-        scatter += np.diag(_SLACK * variance + FLOOR**2)
+        variance = np.diag(scatter) + _FLOOR**2
+        scatter += np.diag(_SLACK * variance + _FLOOR**2)
         # A term with no true effect gets `size` of this strength by chance, and would pass for
         # evidence. Each is shrunk by that much, after James and Stein.
         strength = (effects * np.linalg.solve(scatter, effects.T).T).sum(axis=1)

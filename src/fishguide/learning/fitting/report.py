@@ -7,12 +7,11 @@ from pathlib import Path
 from fishguide import __version__
 from fishguide.arrays import Floats
 from fishguide.learning.fitting.bags import Recordings
-from fishguide.learning.fitting.estimate import PARAMETERS, Parameter, Posterior
+from fishguide.learning.fitting.estimate import POOR_FIT, Parameter, Posterior
 from fishguide.learning.school_file import NAME, write_school
 from fishguide.sim.centroid_model import CentroidModel
 from fishguide.tables import table_writer
 
-POOR_AGREEMENT = 0.01
 _EDGE = 0.01
 _OF_THE_RESPONSE = ("p", "interaction_range")
 
@@ -41,7 +40,7 @@ def findings(posterior: Posterior, recordings: Recordings) -> list[Finding]:
     return [
         _finding(parameter, units, widened, guided)
         for parameter, units, widened in zip(
-            PARAMETERS, posterior.units.T, posterior.widened, strict=True
+            posterior.parameters, posterior.units.T, posterior.widened, strict=True
         )
         if parameter.name in CentroidModel.model_fields
     ]
@@ -51,6 +50,8 @@ def _finding(parameter: Parameter, units: Floats, widened: float, guided: bool) 
     name, (low, value, high) = parameter.name, parameter.value(units).tolist()
     if name in _OF_THE_RESPONSE and not guided:
         return Finding(name, None, "no trial showed an agent")
+    if parameter.low == parameter.high:
+        return Finding(name, None, "these fish move too unlike the model")
     if (high / low if parameter.by_ratio else high - low) > parameter.widest:
         if widened > 1:
             return Finding(name, None, "the trials disagree too much")
@@ -60,8 +61,8 @@ def _finding(parameter: Parameter, units: Floats, widened: float, guided: bool) 
         if name == "interaction_range":
             cause += ", or an agent that was seldom out of range"
         return Finding(name, None, cause)
-    # p cannot leave [0, 1]. Any other that presses on an end of the search may lie beyond it.
-    if name != "p" and (units[0] < _EDGE or units[2] > 1 - _EDGE):
+    # What presses on an end of the search may lie beyond it, unless the model itself ends there.
+    if (units[0] < _EDGE and parameter.low > 0) or (units[2] > 1 - _EDGE and parameter.high != 1):
         return Finding(name, None, "it may lie outside the range that is searched")
     note = f"widened {widened:.1f} times, as the trials disagree" if widened > 1 else ""
     return Finding(name, (value, low, high), note)
@@ -75,10 +76,16 @@ def describe(recordings: Recordings) -> str:
 
 def cautions(posterior: Posterior, found: Sequence[Finding]) -> list[str]:
     texts = []
-    if posterior.agreement < POOR_AGREEMENT:
+    if posterior.imitation:
         texts.append(
-            "These fish do not move quite as the centroid model does. The estimates are its nearest "
-            "imitation, and the intervals leave that mismatch out: see behaviour.png."
+            "These fish do not move as the centroid model does (see behaviour.png). The values are "
+            "those with which it imitates their R and the distances they swim. They serve for "
+            "training, and are no measurements of the fish."
+        )
+    elif posterior.misfit > POOR_FIT:
+        texts.append(
+            "These fish do not move quite as the centroid model does (see behaviour.png), and the "
+            "intervals leave that mismatch out."
         )
     if missing := [finding.name for finding in found if finding.estimate is None]:
         texts.append(f"Training with this fit takes the paper's value for {', '.join(missing)}.")

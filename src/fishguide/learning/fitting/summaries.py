@@ -1,8 +1,8 @@
 """The numbers by which a simulated school is compared with a recorded one.
 
-They describe how the school moves given where the agent is, and not where the school ends up. So
-they depend little on the policy, and R remains as a check of the fit. Twin and recording go through
-the same code: a summary that is poorly chosen costs precision, and brings no bias.
+All but R describe how the school moves given where the agent is, so they depend little on the
+policy. Twin and recording go through the same code: a summary that is poorly chosen costs
+precision, and brings no bias.
 """
 
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 
 from fishguide.arrays import Floats, Points
 from fishguide.guidance import motion
+from fishguide.guidance.rewards import progress_reward
 from fishguide.jit import cached, inlined
 from fishguide.learning.fitting import tracks
 from fishguide.learning.fitting.tracks import SAMPLES, Track, distance_left
@@ -32,6 +33,11 @@ _TURNS = _AIM + 2 * 4
 _MEANS = _TURNS + KNOTS
 # The terms of the regression of a step's move: the pull at each knot, and the move before.
 _TERMS = KNOTS + 1
+
+FINE = np.arange(_TERMS + _MEANS)
+"""The places of all summaries but R, which is the last."""
+COARSE = np.array([*(_TERMS + _SPREAD + 3 * _LAGS.index(SAMPLES) + np.arange(2)), len(FINE)])
+"""Those of how far the school gets in one step along x and along y, and of R."""
 
 # Where the agent was seldom seen, these draw a summary toward 0 and so keep it from jumping.
 _RIDGE = 0.3
@@ -171,7 +177,9 @@ def _sums(school: Points, agent: Points, move: Points, left: Floats) -> tuple[Fl
 def sums_of(track: Track) -> Floats:
     """Running sums, so that those of several tracks can be added before `summarise`."""
     gram, means = _sums(track.school, track.agent, track.move, distance_left(track.motion))
-    return np.concatenate([gram.ravel(), means.ravel()])
+    scores = progress_reward(track.school[:, 0, 0], track.direction.astype(float))
+    scores = scores[~np.isnan(scores)]
+    return np.concatenate([gram.ravel(), means.ravel(), [scores.sum(), len(scores)]])
 
 
 def summarise(sums: Floats) -> Floats:
@@ -180,6 +188,7 @@ def summarise(sums: Floats) -> Floats:
     gram = sums[..., :size].reshape(*sums.shape[:-1], _TERMS, _TERMS + 1)
     pulls = np.linalg.solve(gram[..., :-1] + _RIDGE * np.eye(_TERMS), gram[..., -1:])[..., 0]
     total, weight = sums[..., size::2], sums[..., size + 1 :: 2]
-    sizes = np.log((total + 0.01) / (weight + 1))[..., :_TURNS]
-    turns = (total / (weight + _FEW_TURNS))[..., _TURNS:]
-    return np.concatenate([pulls, sizes, turns], axis=-1)
+    sizes = np.log(((total + 0.01) / (weight + 1))[..., :_TURNS])
+    turns = (total / (weight + _FEW_TURNS))[..., _TURNS:_MEANS]
+    guidance = total[..., _MEANS:] / weight[..., _MEANS:]
+    return np.concatenate([pulls, sizes, turns, guidance], axis=-1)
