@@ -19,7 +19,8 @@ def command(
     policy: Annotated[str, typer.Argument(help="A policy's name, or its file.")],
     p: shared.P = None,
     steps: Annotated[
-        int | None, typer.Option(help="Of each run.", show_default="5000; 900 for individual")
+        str | None,
+        typer.Option(metavar="N", help="Of each run.", show_default="5000; 900 for individual"),
     ] = None,
     switch_every: Annotated[
         int | None,

@@ -36,7 +36,10 @@ def command(
         str | None, _option("composite, or baseline for r_base.", "composite")
     ] = None,
     p: shared.P = None,
-    steps: Annotated[int | None, _option("Control steps to learn from.", "1000000")] = None,
+    steps: Annotated[
+        str | None,
+        typer.Option(metavar="T", help="Control steps to learn from.", show_default="1e6"),
+    ] = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same policy.")] = 0,
     fit: shared.Fit = None,
     curve: Annotated[
@@ -107,7 +110,12 @@ def _train(settings: Training, out: Path, curve: Path | None) -> None:
                 print(f"{report.steps:,} of {settings.steps:,} steps: {text}", file=sys.stderr)
                 logged = time.monotonic()
 
-        last = train(settings, out, show)
+        try:
+            last = train(settings, out, show)
+        except KeyboardInterrupt:
+            if checkpoint_path(out).exists():
+                print("Stopped. The same command goes on from the checkpoint.", file=sys.stderr)
+            raise
 
     print(f"Trained to {last.steps:,} steps in {time.monotonic() - started:.1f} s ({backend}).")
     print(f"{'steps':>14}  mean reward      R")
@@ -123,9 +131,9 @@ def _train(settings: Training, out: Path, curve: Path | None) -> None:
         print(f"Wrote {curve}")
 
 
-def _train_cooperative(out: Path, steps: int | None, seed: int) -> None:
-    checked(Training, {"steps": steps, "seed": seed})
+def _train_cooperative(out: Path, steps: str | None, seed: int) -> None:
+    given = checked(Training, {"steps": steps, "seed": seed})
     check_file(out)
     if find_spec("torch") is None:
         raise InputError("recipe cooperative: PyTorch is not installed. Install fishguide[train].")
-    import_module("fishguide.learning.mappo").train(out, steps, seed)
+    import_module("fishguide.learning.mappo").train(out, given.steps if steps else None, seed)

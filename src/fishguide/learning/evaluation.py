@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
@@ -13,7 +13,7 @@ from fishguide.guidance.policy import Policy
 from fishguide.guidance.protocol import Protocol
 from fishguide.guidance.rules import Nobody
 from fishguide.learning.episodes import EVALUATION_STEPS, Episodes, play
-from fishguide.learning.settings import MAX_SEED
+from fishguide.learning.settings import MAX_SEED, Count
 from fishguide.settings.model import Model
 from fishguide.sim.centroid_model import CentroidModel
 
@@ -25,7 +25,7 @@ class Evaluation(Model):
     """`steps` and `switch_every` default to the paper's protocol for the kind of school."""
 
     school: Literal["centroid", "individual"] = "centroid"
-    steps: int | None = Field(None, ge=1, le=MAX_STEPS)
+    steps: Annotated[Count, Field(ge=1, le=MAX_STEPS)] | None = None
     switch_every: int | None = Field(None, ge=0, le=MAX_STEPS)
     fish: int = Field(3, ge=1)
     agents: Literal["fixed"] | int = "fixed"
@@ -86,7 +86,7 @@ def on_individuals(
     first = np.stack([trial.agent_xy[:, 0] for trial in trials], axis=1) if agents else school
     episodes = Episodes(school, first, directions, scored_before_the_move=True)
     target, opposite = occupancy_pct(fish.reshape(steps, -1, 2), directions)
-    details = {"fish": plan.fish, "agents": plan.agents if agents else 0}
+    details: dict[str, Any] = {"fish": plan.fish, "agents": plan.agents if agents else 0}
     details |= {"target_pct": target, "opposite_pct": opposite}
     text = f"school of {plan.fish} fish, agents: {details['agents']}"
     plan = plan.model_copy(update={"switch_every": switch_every})

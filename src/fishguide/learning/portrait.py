@@ -1,6 +1,7 @@
 """A picture of any policy: where it sends the agent, and when it turns back to the school."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -56,8 +57,8 @@ def _draw_map(axes: Axes, policy: Policy, school: Points, motion: AgentMotion) -
     arrows = best @ MOVES / best.sum(axis=1, keepdims=True)
     colours = np.array([ORANGE, GRAY, BLUE])[np.sign(arrows[:, 0].round(6)).astype(int) + 1]
     shades = list(zip(colours, 0.15 + 0.85 * chances.max(axis=1).clip(0, 1), strict=True))
-    style = {"angles": "xy", "scale_units": "xy", "scale": 20, "pivot": "mid", "width": 0.008}
-    axes.quiver(*places.T, *arrows.T, color=shades, headwidth=3.5, **style)
+    style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 20, "pivot": "mid"}
+    axes.quiver(*places.T, *arrows.T, color=shades, width=0.008, headwidth=3.5, **style)
     axes.plot(*school, "o", color="black", markersize=9)
     axes.add_patch(Circle((school[0], school[1]), _RING, fill=False, linestyle=":"))
     axes.set(xlim=(-0.02, 1.02), ylim=(1.02, -0.02), aspect="equal", xlabel="agent's x")

@@ -1,14 +1,25 @@
 """Everything that decides what a training run makes."""
 
-from typing import Any, Literal
+import re
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from fishguide.settings.model import Model, Number
 from fishguide.sim.centroid_model import CentroidTask
 
 MAX_SEED = 2**63 - 1
 MAX_ROLLOUT = 1 << 20
+MAX_ACTIVATIONS = 1 << 27
+
+
+def _from_powers(value: Any) -> Any:
+    written_so = isinstance(value, str) and re.fullmatch(r"\d+(\.\d+)?[eE]\d\d?", value.strip())
+    return float(value) if written_so else value
+
+
+Count = Annotated[int, BeforeValidator(_from_powers)]
+"""A whole number that may be written as 1e6."""
 
 
 class PPOSettings(Model):
@@ -35,6 +46,9 @@ class PPOSettings(Model):
     def _fits_in_memory(self) -> "PPOSettings":
         if self.envs * self.rollout > MAX_ROLLOUT:
             raise ValueError(f"envs times rollout should be at most {MAX_ROLLOUT:,}")
+        batch = max(self.envs, min(self.minibatch, self.envs * self.rollout))
+        if batch * self.hidden * self.layers > MAX_ACTIVATIONS:
+            raise ValueError(f"minibatch times hidden units should be at most {MAX_ACTIVATIONS:,}")
         return self
 
 
@@ -65,7 +79,7 @@ class Training(PPOSettings, CentroidTask):
     """A field that is not given takes the value of the recipe."""
 
     recipe: Literal["paper", "robust"] = Field("paper", description="Which policy to train.")
-    steps: int = Field(1_000_000, ge=1, le=10**11, description="Control steps to learn from.")
+    steps: Count = Field(1_000_000, ge=1, le=10**11, description="Control steps to learn from.")
     seed: int = Field(0, ge=0, le=MAX_SEED, description="The same seed gives the same policy.")
     backend: Literal["auto", "compiled", "numpy", "torch"] = Field(
         "auto", description="auto is compiled for the paper's network and updates, else numpy."

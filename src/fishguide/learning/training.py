@@ -93,7 +93,10 @@ def train(
     checkpoint = checkpoint_path(out)
     if saved := read_checkpoint(checkpoint, plan):
         done = saved[0]
-        trainer.restore(saved[1])
+        try:
+            trainer.restore(saved[1])
+        except (KeyError, ValueError, RuntimeError):
+            raise InputError(f"{checkpoint}: does not fit this network. Delete it.") from None
     saved_at, stretch = time.monotonic(), _stretch(settings)
 
     # Matrices this small gain nothing from threads, and the result would depend on their number.

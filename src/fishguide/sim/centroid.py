@@ -126,7 +126,7 @@ def new_worlds(model: CentroidModel, count: int, seed: int | Sequence[int]) -> W
 
 def positions(worlds: Worlds) -> Points:
     """Shape (n, 2, 2): the school, then the agent."""
-    return worlds.view(np.float64).reshape(-1, len(WORLD))[:, :4].copy().reshape(-1, 2, 2)
+    return worlds.view(np.float64).reshape(-1, WORLD.itemsize // 8)[:, :4].copy().reshape(-1, 2, 2)
 
 
 def beta_or_nan(beta: float | None) -> float:

@@ -14,17 +14,23 @@ TICK_S = 0.1
 class CentroidModel(Model):
     """The defaults are the paper's (Table S1). Distances are in tank coordinates."""
 
-    p: Number = Field(0.6, ge=0, le=1, description="Chance that the school ignores the agent.")
-    interaction_range: Number = Field(0.3, ge=0, le=1.5, description="The paper's theta.")
-    max_phase_s: Number = Field(3.0, ge=TICK_S, le=60, description="Longest phase of the school.")
-    school_rate_per_s: Number = Field(
-        1.0, gt=0, le=1 / TICK_S, description="1 / tau of the school."
+    p: Number = Field(
+        default=0.6, ge=0, le=1, description="Chance that the school ignores the agent."
     )
-    max_dx: Number = Field(0.2, ge=0, le=1, description="Largest spontaneous step along x.")
-    max_dy: Number = Field(0.2, ge=0, le=1, description="Largest spontaneous step along y.")
-    displacement: Number = Field(0.2, gt=0, le=1, description="The agent's step, D.")
-    agent_rate_per_s: Number = Field(3.0, gt=0, le=1 / TICK_S, description="1 / tau of the agent.")
-    step_s: Number = Field(1.0, ge=TICK_S, le=60, description="Time between two actions.")
+    interaction_range: Number = Field(default=0.3, ge=0, le=1.5, description="The paper's theta.")
+    max_phase_s: Number = Field(
+        default=3.0, ge=TICK_S, le=60, description="Longest phase of the school."
+    )
+    school_rate_per_s: Number = Field(
+        default=1.0, gt=0, le=1 / TICK_S, description="1 / tau of the school."
+    )
+    max_dx: Number = Field(default=0.2, ge=0, le=1, description="Largest spontaneous step along x.")
+    max_dy: Number = Field(default=0.2, ge=0, le=1, description="Largest spontaneous step along y.")
+    displacement: Number = Field(default=0.2, gt=0, le=1, description="The agent's step, D.")
+    agent_rate_per_s: Number = Field(
+        default=3.0, gt=0, le=1 / TICK_S, description="1 / tau of the agent."
+    )
+    step_s: Number = Field(default=1.0, ge=TICK_S, le=60, description="Time between two actions.")
 
     @field_validator("step_s")
     @classmethod
@@ -41,9 +47,13 @@ class CentroidModel(Model):
 class CentroidTask(CentroidModel):
     """The simulator with a reward and episodes."""
 
-    reward: Literal["composite", "baseline"] = Field("composite", description="r_beta or r_base.")
-    beta: Number = Field(0.7, ge=0, le=1, description="Weight of r_school in r_beta.")
-    episode_steps: int = Field(100, ge=1, le=10**9, description="Steps between random starts.")
+    reward: Literal["composite", "baseline"] = Field(
+        default="composite", description="r_beta or r_base."
+    )
+    beta: Number = Field(default=0.7, ge=0, le=1, description="Weight of r_school in r_beta.")
+    episode_steps: int = Field(
+        default=100, ge=1, le=10**9, description="Steps between random starts."
+    )
 
     @property
     def reward_beta(self) -> float | None:

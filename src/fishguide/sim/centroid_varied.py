@@ -1,5 +1,7 @@
 """The simulator in which `robust` learns: every school is another, and the direction switches."""
 
+from typing import Any
+
 import numpy as np
 from gymnasium.spaces import Box
 
@@ -59,7 +61,7 @@ class VariedVectorEnv(CentroidVectorEnv):
         # Most schools are near the task's own, and a few are far from it.
         oddness = rng.random(count) ** 2
         physical = rng.random(count) < PHYSICAL_SHARE
-        usual: dict[str, Floats | float] = {name: getattr(self.task, name) for name in FACTORS}
+        usual: dict[str, Any] = {name: getattr(self.task, name) for name in FACTORS}
         for name, value in PHYSICAL_AGENT.items():
             usual[name] = np.where(physical, value, getattr(self.task, name))
         for name, value in usual.items():

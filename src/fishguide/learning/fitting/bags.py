@@ -61,7 +61,8 @@ def read_recordings(paths: Sequence[Path]) -> Recordings:
         subjects = str(trial.info["subjects"])
         if found.subjects not in ("", subjects):
             raise InputError(
-                f"{bag}: is of {subjects} fish, and others of {found.subjects} fish. Fit them apart."
+                f"{bag}: is of {subjects} fish, and others of {found.subjects} fish. "
+                "Fit them apart."
             )
         identities.add(identity)
         found.tracks.append(track)
@@ -78,7 +79,7 @@ def read_recordings(paths: Sequence[Path]) -> Recordings:
         raise InputError(refusals[0] + more)
     found.notices += [f"Left out {refusal}" for refusal in refusals]
     found.notices += [
-        f"The trials differ in {name} ({', '.join(sorted(values))}), so the fit is of their mixture."
+        f"The trials differ in {name} ({', '.join(sorted(values))}), and are fitted as one."
         for name, values in conditions.items()
         if len(values) > 1
     ]

@@ -35,7 +35,7 @@ POOR_FIT, GROSS_MISFIT = 1.6, 2.5
 
 @dataclass(frozen=True)
 class Parameter:
-    """It is searched for from `low` to `high`, evenly or, if `by_ratio`, evenly in its logarithm."""
+    """It is sought from `low` to `high`, evenly or, if `by_ratio`, evenly in its logarithm."""
 
     name: str
     low: float
@@ -71,7 +71,7 @@ class Posterior:
     widened: Floats
     """By what factor each interval grew because the trials differ more than twins do."""
     misfit: float
-    """How far the recording lies from its twins, in their standard deviations. About 1 if it fits."""
+    """How far the recording lies from its twins, in standard deviations: 1 or less if it fits."""
     imitation: bool = False
     """Whether this is the second search, which matches R and the distances swum alone."""
 

@@ -1,6 +1,6 @@
-"""A likelihood learnt from twins: the summaries are normal, about a smooth function of the parameters.
+"""A likelihood learnt from twins: summaries are normal, about a smooth function of parameters.
 
-Parameters are given as places in [0, 1], over which the prior is flat. p comes first, then the range.
+Parameters are places in [0, 1], over which the prior is flat. p comes first, then the range.
 """
 
 import numpy as np

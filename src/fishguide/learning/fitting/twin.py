@@ -1,7 +1,7 @@
 """A simulated twin of a recorded trial: the same clock, directions and gaps, with another school.
 
 The agent reacts to the school, so its recorded path would be wrong for the twin. It takes instead
-a move that the recorded agent made in a like state. That needs no policy file, and serves any policy.
+a move that the recorded agent made in a like state. That serves any policy, without its file.
 """
 
 from collections.abc import Mapping
