@@ -9,6 +9,7 @@ import sys
 import time
 from contextlib import contextmanager
 
+import cv2
 import numpy as np
 import rclpy
 from rcl_interfaces.srv import SetParameters
@@ -26,9 +27,10 @@ from fishguide.vision.frames import Frame
 
 
 def drive(node, topic, fish, silence_file=""):
-    """A camera at 15 fps whose clock is half a second ahead. It is silent while the file exists."""
-    import cv2
+    """A camera at 15 fps, with a clock half a second ahead and a broken frame now and then.
 
+    It is silent while the file exists.
+    """
     compressed = topic.endswith("compressed")
     publisher = node.create_publisher(CompressedImage if compressed else Image, topic, 2)
     rng = np.random.default_rng(0)
@@ -39,7 +41,10 @@ def drive(node, topic, fish, silence_file=""):
             x = round(240 + 40 * np.sin(index / 8 + 2 * each))
             cv2.ellipse(picture, (x, 60 + 60 * each), (16, 5), 0, 0, 360, (40, 40, 40), -1)
         stamp_ns = time.time_ns() + 500_000_000
-        if not (silence_file and os.access(silence_file, os.F_OK)):
+        if index % 20 == 10:
+            broken = images.compressed(b"?", stamp_ns) if compressed else Image(encoding="bgr8")
+            publisher.publish(broken)
+        elif not (silence_file and os.access(silence_file, os.F_OK)):
             jpeg = Frame.from_image(picture, 0, 0).jpeg
             publisher.publish(
                 images.compressed(jpeg, stamp_ns) if compressed else images.raw(picture, stamp_ns)

@@ -1,9 +1,13 @@
 """Guide a school of live fish with virtual fish. docs/interface.md lists what is public."""
 
+import os
 from importlib import import_module
 from typing import Any
 
 __version__ = "0.1.0"
+
+# Or pygame would greet the user from every process that imports it.
+os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
 
 # Imported on first use, so that each node loads only the libraries that it needs.
 _PUBLIC = {

@@ -33,6 +33,7 @@ def test_a_camera_that_falls_silent_and_comes_back_leaves_a_marked_gap(tmp_path)
     # The driver's clock is half a second ahead.
     assert any("time of arrival" in text for text in texts(out, "warning"))
     assert (trial.diagnostics["value"] >= 0).all()
+    assert trial.diagnostics.query("name == 'malformed'")["value"].max() >= 3
     assert trial.info["subjects"] == "live"
 
 

@@ -1,6 +1,5 @@
 """Finds the subcommand, runs it, and turns its failures into a message and an exit status."""
 
-import os
 import sys
 from importlib import import_module
 
@@ -60,7 +59,6 @@ def _build(chosen: str) -> typer.Typer:
 
 
 def main() -> None:
-    os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
     chosen = next((word for word in sys.argv[1:] if not word.startswith("-")), "")
     try:
         _build(chosen)(prog_name="fishguide")

@@ -1,6 +1,7 @@
 """What all sources of frames do alike."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from fishguide.errors import FishguideError
@@ -11,7 +12,7 @@ from fishguide.nodes.member import Member, watched
 from fishguide.nodes.rate import Rate
 from fishguide.recording import topics
 from fishguide.settings.plan import Plan
-from fishguide.vision.frames import Frame
+from fishguide.vision.frames import Frame, UnreadableFrame
 
 FRAME_SEGMENT_MB = 48
 """Shared memory for a node that publishes frames."""
@@ -35,11 +36,12 @@ class Camera(Member):
     def send_frame(self, frame: Frame, stamp_ns: int) -> None:
         self.send(topics.FRAMES, images.compressed(frame.jpeg, stamp_ns))
         self.count_frame(stamp_ns)
-        if watched(self._raw):
-            self._raw.publish(images.raw(frame.image, stamp_ns))
-        if watched(self._info):
-            lens = self.plan.rig.camera.lens
-            self._info.publish(images.camera_info(frame.size_px, lens, stamp_ns))
+        with suppress(UnreadableFrame):
+            if watched(self._raw):
+                self._raw.publish(images.raw(frame.image, stamp_ns))
+            if watched(self._info):
+                lens = self.plan.rig.camera.lens
+                self._info.publish(images.camera_info(frame.size_px, lens, stamp_ns))
 
     def diagnostics(self) -> dict[str, float]:
         return {"rate_hz": self._rate.take_hz()} if self.last_frame_ns else {}

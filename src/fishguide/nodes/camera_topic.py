@@ -15,6 +15,8 @@ SEGMENT_MB = FRAME_SEGMENT_MB
 
 _TYPES = {"sensor_msgs/msg/Image": Image, "sensor_msgs/msg/CompressedImage": CompressedImage}
 _PLAUSIBLE_AGE_NS = 500_000_000
+# So many malformed frames before any good one mean that none will come.
+_HOPELESS = 10
 
 
 def subscribe_to_driver(node: Any, topic: str, action: Any) -> bool:
@@ -36,13 +38,17 @@ class TopicCamera(LiveCamera):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         self._topic = (plan.settings.camera or "").removeprefix("topic:")
-        self._index = 0
+        self._index = self._malformed = 0
+        self._size_px: tuple[int, int] | None = None
         self._warned: set[str] = set()
 
     def on_connected(self) -> None:
         super().on_connected()
         self._find_driver()
         self.every(1.0, self._count_drivers)
+
+    def diagnostics(self) -> dict[str, float]:
+        return super().diagnostics() | {"malformed": self._malformed}
 
     def why_no_frames(self) -> str:
         return (
@@ -68,13 +74,21 @@ class TopicCamera(LiveCamera):
             stamp_ns = arrived_ns
         try:
             frame = images.to_frame(message, self._index, stamp_ns / 1e9)
+            self._size_px = self._size_px or frame.size_px
+            if frame.size_px != self._size_px:
+                raise InputError("The frames changed their size.")
         except InputError as error:
-            if not self._index:
-                raise InputError(f"{self._topic}: {error}") from None
-            self._warn_once(f"{self._topic}: a broken frame was passed over.")
+            self._drop(error)
             return
         self._index += 1
         self.send_frame(frame, stamp_ns)
+
+    def _drop(self, error: InputError) -> None:
+        self._malformed += 1
+        if not self._index and self._malformed >= _HOPELESS:
+            raise InputError(f"{self._topic}: {error}") from None
+        if self._malformed == 1:
+            self.event("warning", f"{self._topic}: malformed frames are dropped. {error}")
 
     def _warn_once(self, text: str) -> None:
         if text not in self._warned:

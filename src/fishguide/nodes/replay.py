@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from rclpy.serialization import deserialize_message
 from std_msgs.msg import String
 
 from fishguide.errors import InputError
@@ -37,6 +36,8 @@ class Replay(LoopNode):
     def close(self) -> None:
         if self._window:
             self._window.close()
+        if self._watcher.malformed:
+            say(f"Warning: {self._watcher.malformed} malformed messages were dropped.")
         score = self._watcher.score
         if score.valid_steps:
             say(f"R = {score.value:.6f} over {score.valid_steps} valid steps ({self._subjects}).")
@@ -77,7 +78,11 @@ class Listener(Replay):
             self.create_subscription(String, topics.INFO, self._on_info, quality)
 
     def _on_info(self, message: String) -> None:
-        info = parse_info(message.data, Path(topics.INFO))
+        try:
+            info = parse_info(message.data, Path(topics.INFO))
+        except InputError:
+            self._watcher.malformed += 1
+            return
         if info != self._info:
             earlier = self._watcher if not self._info else None
             self._begin(info)
@@ -88,7 +93,7 @@ class Listener(Replay):
 
     def _hear(self, topic: str, message: Any) -> None:
         self._watcher.feed(topic, message)
-        if topic == topics.EVENTS and json.loads(message.data)["kind"] == "end":
+        if topic == topics.EVENTS and any(event["kind"] == "end" for event in self._watcher.events):
             self.after(1.0, self.finish)
 
 
@@ -153,10 +158,7 @@ class Player(Replay):
         if watched(self._writers[topic]):
             self._writers[topic].publish(bytes(cdr))
         if topic in WATCHED and (self._window or topic not in NEWEST_SUFFICES):
-            try:
-                self._watcher.feed(topic, deserialize_message(bytes(cdr), message_type(topic)))
-            except (RuntimeError, ValueError):
-                raise InputError(f"{self._bag.path}: a message on {topic} is malformed.") from None
+            self._watcher.feed(topic, bytes(cdr))
 
 
 def create(config: str) -> Replay:

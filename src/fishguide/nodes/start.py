@@ -51,7 +51,6 @@ def prepare(graph: Graph) -> Prepared:
         # The nodes already outnumber the cores, and idle library threads spin.
         "OMP_NUM_THREADS": "1",
         "OPENBLAS_NUM_THREADS": "1",
-        "PYGAME_HIDE_SUPPORT_PROMPT": "1",
         "PYTHONUNBUFFERED": "1",
     }
     return Prepared(environment, notices, claim)

@@ -6,12 +6,15 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
+from rclpy.serialization import deserialize_message
+
 from fishguide.analysis.metrics import RunningScore
 from fishguide.analysis.overlay import Moment, draw_moment
 from fishguide.arena.camera_map import CameraMap
 from fishguide.arrays import Image
 from fishguide.errors import InputError
 from fishguide.nodes import messages
+from fishguide.nodes.base import message_type
 from fishguide.recording import topics
 from fishguide.settings.rig import Rig
 from fishguide.vision.frames import Frame
@@ -34,7 +37,7 @@ class Watcher:
         self.rig = rig
         self.moment = Moment()
         self.score = RunningScore(fish)
-        self.step = 0
+        self.step = self.malformed = 0
         self.phase = topics.LEAD_IN
         self.events: list[dict[str, Any]] = []
         self.figures: dict[tuple[str, str], str] = {}
@@ -43,6 +46,15 @@ class Watcher:
         self._halves: defaultdict[int, dict[str, Any]] = defaultdict(dict)
 
     def feed(self, topic: str, message: Any) -> None:
+        """Take a message, or its CDR bytes. One that cannot be understood is counted."""
+        try:
+            if isinstance(message, bytes):
+                message = deserialize_message(message, message_type(topic))
+            self._take(topic, message)
+        except (ValueError, OverflowError, KeyError, TypeError, RuntimeError):
+            self.malformed += 1
+
+    def _take(self, topic: str, message: Any) -> None:
         if topic == topics.STEP:
             self.step, direction, self.phase = messages.from_step(message)
             self.moment = replace(self.moment, direction=direction if self.step else 0)
@@ -61,7 +73,8 @@ class Watcher:
         elif topic == topics.FRAMES:
             self._frame = message
         elif topic == topics.EVENTS:
-            self.events.append(json.loads(message.data))
+            event = json.loads(message.data)
+            self.events.append({"kind": event["kind"], "text": event["text"]})
         elif topic == topics.DIAGNOSTICS:
             for status in message.status:
                 node = status.name.removeprefix("fishguide/")

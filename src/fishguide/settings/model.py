@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from fishguide.errors import InputError, suggestion
+from fishguide.settings.yaml_file import Key
 
 
 def _decimal_point(value: Any) -> Any:
@@ -35,10 +36,12 @@ class Model(BaseModel):
         values: dict[str, Any] = {}
         for key, value in given.items():
             name = str(key).strip().lower().replace("-", "_")
+            line = f"line {key.line}: " if isinstance(key, Key) else ""
             if name not in cls.model_fields:
-                raise ValueError(f"{key} is not a known name. {suggestion(name, cls.model_fields)}")
+                offer = suggestion(name, cls.model_fields)
+                raise ValueError(f"{line}{key} is not a known name. {offer}")
             if name in values:
-                raise ValueError(f"{name} is given twice. Keep one.")
+                raise ValueError(f"{line}{name} is given twice. Keep one.")
             if isinstance(value, str) and _has_choices(cls.model_fields[name].annotation):
                 value = _SPELLINGS.get(value.strip().lower(), value.strip().lower())
             if value is not None:

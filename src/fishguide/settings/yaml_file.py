@@ -13,6 +13,12 @@ MAX_BYTES = 256 * 1024
 MAX_DEPTH = 16
 
 
+class Key(str):
+    """A name that knows its line in the file, so that a refusal can point there."""
+
+    line: int
+
+
 def read_yaml(path: Path) -> dict[str, Any]:
     """The file's mapping, as nested dicts, lists and strings. Empty values become None."""
     text = read_text(path, MAX_BYTES).replace("\u00a0", " ")
@@ -48,9 +54,13 @@ def check_version(content: dict[str, Any], path: Path, newest: int) -> dict[str,
     return rest
 
 
+def _line(event: yaml.Event) -> int:
+    return event.start_mark.line + 1 if event.start_mark else 1
+
+
 def _documents(events: Iterator[yaml.Event], path: Path) -> list[Any]:
     def build(event: yaml.Event, depth: int) -> Any:
-        place = f"{path}: line {event.start_mark.line + 1 if event.start_mark else 1}"
+        place = f"{path}: line {_line(event)}"
         if depth > MAX_DEPTH:
             raise InputError(f"{place} is nested deeper than the limit of {MAX_DEPTH}.")
         if isinstance(event, yaml.ScalarEvent):
@@ -66,9 +76,11 @@ def _documents(events: Iterator[yaml.Event], path: Path) -> list[Any]:
         while not isinstance(key := next(events), yaml.MappingEndEvent):
             if not isinstance(key, yaml.ScalarEvent):
                 raise InputError(f"{place}: expected a name before the colon.")
-            if key.value in mapping:
-                raise InputError(f"{path}: {key.value} is given twice. Keep one.")
-            mapping[key.value] = build(next(events), depth + 1)
+            name = Key(key.value)
+            name.line = _line(key)
+            if name in mapping:
+                raise InputError(f"{path}: line {name.line}: {name} is given twice. Keep one.")
+            mapping[name] = build(next(events), depth + 1)
         return mapping
 
     starts = (event for event in events if isinstance(event, yaml.DocumentStartEvent))
