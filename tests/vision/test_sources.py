@@ -1,10 +1,10 @@
 import cv2
 import numpy as np
 import pytest
-from vision.films import write_video
 
 from fishguide.errors import InputError
 from fishguide.vision.sources import is_device, open_source
+from vision.films import write_video
 
 
 def pictures(count):
@@ -75,6 +75,16 @@ def test_times_follow_the_stamps_when_the_rate_changes(tmp_path):
     )
     assert [frame.time_s for frame in source] == pytest.approx(times_s, abs=1e-3)
     assert source.duration_s == pytest.approx(1.9)
+
+
+def test_a_header_that_says_0_fps_is_not_taken_for_25(tmp_path):
+    path = write_video(tmp_path / "a.avi", pictures(9))
+    data = bytearray(path.read_bytes())
+    rate = data.index(b"vids") + 24
+    data[rate : rate + 4] = bytes(4)
+    path.write_bytes(data)
+    assert "no believable time stamps" in open_source(str(path)).warnings[0]
+    assert open_source(str(path), fps=4).duration_s == 2
 
 
 def test_a_header_that_says_1000_fps_is_not_believed(tmp_path):

@@ -102,18 +102,9 @@ def _from_looks(picture: np.ndarray, fish: int, noise: float) -> Scene | None:
     polarity, filled, contrast, level, blobs = best
     peak = float(np.median([np.percentile(blob.values(contrast), 90) for blob in blobs]))
     body = _typical([blobs], fish, peak)
-    missing = fish - len(blobs)
-    for blob in _blobs_above(contrast, level):  # Fish that touch have no fish's shape.
-        held = round(blob.area / body.area)
-        alike = 0.8 < np.percentile(blob.values(contrast), 90) / peak < 1.3
-        compact = blob.axes[0] < held * body.length and blob.axes[1] > body.width
-        if (
-            2 <= held <= missing + 1
-            and alike
-            and compact
-            and not _is_fish_shaped(blob, contrast, level)
-        ):
-            blobs, missing = [*blobs, blob], missing - held
+    blobs += _others_like(
+        body, blobs, _blobs_above(contrast, min(level, 0.5 * peak)), contrast, fish
+    )
     covered = paint(blobs, picture.shape, _margin(body)) > 0
     background = np.where(covered, _filled(picture, polarity, round(body.length)), picture)
     level = max(_EDGE_SHARE * peak, floor)
@@ -124,6 +115,24 @@ def _from_looks(picture: np.ndarray, fish: int, noise: float) -> Scene | None:
     scene.body = _typical([blobs], fish, peak)
     # One fish-shaped stain is no school.
     return scene if scene.count(blobs) >= fish / 2 else None
+
+
+def _others_like(
+    body: Body, known: list[Blob], candidates: list[Blob], contrast: np.ndarray, fish: int
+) -> list[Blob]:
+    """Once the body is known, fainter fish can be told too, and clumps with no fish's shape."""
+    taken = paint(known, contrast.shape, 0)
+    missing, others = fish - len(known), []
+    for blob in candidates:
+        held = round(blob.area / body.area)
+        if not 1 <= held <= missing or blob.values(taken).any():
+            continue
+        length, width = blob.axes
+        alike = 0.65 < np.percentile(blob.values(contrast), 90) / body.contrast < 1.4
+        if alike and 0.7 < length / body.length < held + 0.4 and width > 0.6 * body.width:
+            others.append(blob)
+            missing -= held
+    return others
 
 
 def _uncover_resting(scene: Scene, stack: np.ndarray, fish: int) -> None:
@@ -203,10 +212,10 @@ def _typical(groups: list[list[Blob]], fish: int, contrast: float) -> Body:
     """The body of a single fish, from the blobs of several frames."""
     blobs = [blob for group in groups for blob in group]
     areas = np.array([blob.area for blob in blobs])
-    area = float(np.median(areas))
+    small, area = np.percentile(areas, [20, 50], method="lower").tolist()
     shared_out = float(np.median([sum(b.area for b in group) for group in groups if group])) / fish
-    if np.percentile(areas, 20) < 0.65 * area and shared_out < 0.75 * area:
-        area = max(float(np.percentile(areas, 20)), shared_out)  # Most blobs are several fish.
+    if small < 0.65 * area and shared_out < 0.75 * area:
+        area = max(small, shared_out)  # Most blobs are several fish.
     misfit = np.abs(np.log(areas / area))
     singles = [blob for blob, off in zip(blobs, misfit, strict=True) if off <= misfit.min() + 0.3]
     length, width = np.median([blob.axes for blob in singles], axis=0)

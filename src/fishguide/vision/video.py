@@ -1,5 +1,6 @@
 """A video file as a source of frames, timed by the frames' own stamps."""
 
+import re
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -44,6 +45,7 @@ class VideoFile(Source):
             self._start_s = first[0] or 0.0
             is_jpeg, stamped = stream.codec_context.name == "mjpeg", first[0] is not None
             stamped &= container.format.name not in _UNSTAMPED_FORMATS
+            stamped &= container.format.name != "avi" or _avi_has_rate(path)
             promised_s = _promised_end_s(container)
         with self._open() as container:
             head = list(islice(_packets(container), _STAMPS_FOR_RATE))
@@ -210,6 +212,13 @@ def _promised_end_s(container: InputContainer) -> float | None:
     if ticks:
         return ((stream.start_time or 0) + ticks) * tick_s
     return container.duration / av.time_base if container.duration else None
+
+
+def _avi_has_rate(path: Path) -> bool:
+    """An AVI file's stamps are multiples of one header value. If that is 0, FFmpeg takes 25 fps."""
+    with path.open("rb") as file:
+        header = re.search(rb"strh.{4}vids.{16}(.{4})(.{4})", file.read(65536), re.DOTALL)
+    return header is None or bytes(4) not in header.groups()
 
 
 def _is_jpeg_of_size(data: bytes, size_px: tuple[int, int]) -> bool:
