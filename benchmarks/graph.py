@@ -89,9 +89,8 @@ def main() -> None:
     print(f"detected {rate_hz:.1f} frames a second, {rate_hz / FPS:.1%} of the source's")
     print(f"frame to target {latency_ms:.2f} ms, {latency_ms / baseline_ms:.2f} times that alone")
     early_mb, late_mb = memory_mb[len(memory_mb) // 4], memory_mb[-2]
-    print(
-        f"memory {max(memory_mb):.0f} MB at most; {early_mb:.0f} after a quarter, {late_mb:.0f} at the end"
-    )
+    print(f"memory {max(memory_mb):.0f} MB at most")
+    print(f"{early_mb:.0f} MB after a quarter of the trial, and {late_mb:.0f} MB at its end")
 
 
 if __name__ == "__main__":

@@ -156,9 +156,9 @@ def screenshot(env):
     """The whole screen in BGR."""
     data = subprocess.check_output(["xwd", "-root", "-silent"], env=os.environ | env)
     header = np.frombuffer(data, ">u4", 25)
-    width, height, row_bytes = int(header[4]), int(header[5]), int(header[12])
-    rows = np.frombuffer(data[-height * row_bytes :], np.uint8).reshape(height, -1, 4)
-    return rows[:, :width, :3]
+    width, height, bits, row_bytes = header[[4, 5, 11, 12]].tolist()
+    rows = np.frombuffer(data[-height * row_bytes :], np.uint8).reshape(height, row_bytes)
+    return rows[:, : width * bits // 8].reshape(height, width, -1)[..., :3]
 
 
 def needs_namespaces():

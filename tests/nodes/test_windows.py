@@ -47,7 +47,8 @@ def test_another_display_never_stands_in_for_the_calibrated_one(tmp_path, index,
 
 
 def _operator(env):
-    window = xdotool(env, "search", "--sync", "--name", "fishguide operator")
+    window = xdotool(env, "search", "--sync", "--onlyvisible", "--class", ".")
+    assert xdotool(env, "getwindowname", window) == "fishguide operator"
     xdotool(env, "windowraise", window, "windowfocus", "--sync", window)
     return window
 

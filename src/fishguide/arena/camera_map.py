@@ -88,7 +88,7 @@ class CameraMap:
         xy = self.to_tank(found_px.xy)
         size = found_px.size @ np.abs(self._affine[:, :2]).T / (self.high - self.low)
         found = Detections(xy, size, found_px.confidence, found_px.ids)
-        return found.take(((xy >= 0) & (xy <= 1)).all(axis=1))
+        return found.take(np.flatnonzero(((xy >= 0) & (xy <= 1)).all(axis=1)))
 
 
 def screen_map(rig: Rig, size_px: tuple[int, int]) -> ScreenMap:

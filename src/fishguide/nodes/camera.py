@@ -16,16 +16,23 @@ from fishguide.vision.frames import Frame, UnreadableFrame
 
 FRAME_SEGMENT_MB = 48
 """Shared memory for a node that publishes frames."""
+_LATE_NS = 50_000_000
 _LONGEST_SKIP_NS = 250_000_000
 
 
 class Camera(Member):
     def __init__(self, plan: Plan) -> None:
         super().__init__("camera", plan)
-        self.last_frame_ns = 0
+        self.last_frame_ns = self.warned = 0
         self._rate = Rate()
-        self._raw = self.public(topics.RAW_FRAMES) if plan.has_frames else None
-        self._info = self.public(topics.CAMERA_INFO) if plan.has_frames else None
+        self._raw: Any = self.public(topics.RAW_FRAMES) if plan.has_frames else None
+        self._info: Any = self.public(topics.CAMERA_INFO) if plan.has_frames else None
+
+    def pass_on(self, warnings: list[str]) -> None:
+        """Record what a source has added to its list of warnings."""
+        for text in warnings[self.warned :]:
+            self.event("warning", text)
+            self.warned += 1
 
     def count_frame(self, stamp_ns: int) -> None:
         if not self.last_frame_ns:
@@ -90,21 +97,21 @@ class ScriptedCamera(Camera):
     def _on_step(self, step: Any) -> None:
         if messages.from_step(step)[2] == topics.LEAD_IN:
             self.origin_ns = messages.stamp_of(step)
-            self.at(self.origin_ns, self._play)
+            self._schedule()
 
-    def _play(self) -> None:
+    def _schedule(self) -> None:
         due_ns = self._next_ns()
-        if due_ns is not None:
-            publish = self.take_frame()
-            next_ns = self._next_ns()
-            # Like a real camera, drop a frame rather than fall behind.
-            overdue = due_ns - self.last_frame_ns > _LONGEST_SKIP_NS
-            if overdue or next_ns is None or next_ns > now_ns():
-                publish(due_ns)
-            if next_ns is not None:
-                self.at(next_ns, self._play)
-                return
-        self.report(last_frame_ns=self.last_frame_ns)
+        if due_ns is None:
+            self.report(last_frame_ns=self.last_frame_ns)
+        else:
+            self.at(due_ns, lambda: self._play(due_ns))
+
+    def _play(self, due_ns: int) -> None:
+        publish = self.take_frame()
+        # Like a real camera, drop frames rather than fall behind, but do not fall silent.
+        if now_ns() - due_ns < _LATE_NS or due_ns - self.last_frame_ns > _LONGEST_SKIP_NS:
+            publish(due_ns)
+        self._schedule()
 
 
 class LiveCamera(Camera):

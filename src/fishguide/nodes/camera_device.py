@@ -14,7 +14,6 @@ class DeviceCamera(LiveCamera):
         super().__init__(plan)
         size_px = plan.rig.camera.size_px or USUAL_PX
         self._camera = UsbCamera(plan.settings.camera or "", size_px, plan.settings.fps)
-        self._warned = 0
 
     def on_connected(self) -> None:
         super().on_connected()
@@ -30,9 +29,7 @@ class DeviceCamera(LiveCamera):
     def _poll(self) -> None:
         if frame := self._camera.read(timeout_s=0.05):
             self.send_frame(frame, now_ns())
-        for text in self._camera.warnings[self._warned :]:
-            self.event("warning", text)
-            self._warned += 1
+        self.pass_on(self._camera.warnings)
         self.after(0, self._poll)
 
 

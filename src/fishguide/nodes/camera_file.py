@@ -6,6 +6,7 @@ from functools import partial
 
 from fishguide.nodes.camera import FRAME_SEGMENT_MB, ScriptedCamera
 from fishguide.settings.plan import Plan
+from fishguide.vision.frames import Frame
 from fishguide.vision.sources import open_source
 
 SEGMENT_MB = FRAME_SEGMENT_MB
@@ -17,19 +18,19 @@ class FileCamera(ScriptedCamera):
         self._open = ExitStack()
         source = open_source(plan.settings.camera or "", plan.settings.fps)
         self._source = self._open.enter_context(source)
-        self._warned = len(self._source.warnings)
+        self.warned = len(self._source.warnings)  # The plan has these already.
         self._frames = iter(self._source)
-        self._next = next(self._frames, None)
+        self._next: Frame | None = None
 
     def next_time_s(self) -> float | None:
+        # Read only now, when the frame before it has been published.
+        self._next = self._next or next(self._frames, None)
+        self.pass_on(self._source.warnings)
         return self._next.time_s if self._next else None
 
     def take_frame(self) -> Callable[[int], None]:
-        frame, self._next = self._next, next(self._frames, None)
+        frame, self._next = self._next, None
         assert frame is not None
-        for text in self._source.warnings[self._warned :]:
-            self.event("warning", text)
-            self._warned += 1
         return partial(self.send_frame, frame)
 
     def close(self) -> None:

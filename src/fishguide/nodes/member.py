@@ -61,7 +61,8 @@ class Member(LoopNode):
 
     def send(self, topic: str, message: Any) -> None:
         self._writers[topic].publish(message)
-        if watched(copy := self._copies.get(topic)):
+        copy: Any = self._copies.get(topic)
+        if watched(copy):
             copy.publish(message)
 
     def listen(

@@ -31,7 +31,7 @@ class Replay(LoopNode):
         self._window = None if settings.headless else ReplayWindow()
         self._begin({})
         self.every(1 / 25, self._refresh)
-        self.every(5.0, lambda: self._watcher.step and say(self._headline()))
+        self.every(5.0, lambda: say(self._headline()))
 
     def close(self) -> None:
         if self._window:
