@@ -57,6 +57,7 @@ def test_other_cells_settle_what_a_mark_means(tmp_path, content, expected):
         ("trial,x\na,1_0\n", "Expected a number"),
         ("trial,x,X\na,1,2\n", "column x twice"),
         ("trial,y\na,1\n", "has no column x"),
+        ("trial,x\na,1\nTotal,1\n", "line 3 is a row of totals"),
         ("trial,x\n", "no rows"),
         ("\n", "is empty"),
     ],
@@ -64,6 +65,11 @@ def test_other_cells_settle_what_a_mark_means(tmp_path, content, expected):
 def test_a_doubtful_table_is_refused_with_its_line(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, content).numbers("x")
+
+
+def test_keywords_take_their_commonest_spelling(tmp_path):
+    table = read(tmp_path, "trial,x\na,GRAY\nb,gray\nc,gray\nd,White\n")
+    assert table.keywords("x") == ["gray", "gray", "gray", "White"]
 
 
 def test_missing_numbers_are_nan_and_no_integers(tmp_path):

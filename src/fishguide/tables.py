@@ -5,6 +5,7 @@ import io
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ HEADER_WITHIN_LINES = 50
 
 _DELIMITERS = ",;\t|"
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
+_TOTALS = {"total", "totals", "grand total", "sum", "average"}
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _GROUPED = {
@@ -69,6 +71,12 @@ class Table:
                 f"{self.path}: has no column {column}. Its columns are {', '.join(self.columns)}."
             )
         return self.cells[keys.index(column_key(column))]
+
+    def keywords(self, column: str) -> list[str]:
+        """Text in which cells that differ only in letter case get their commonest spelling."""
+        cells = self.text(column)
+        usual = {cell.casefold(): cell for cell, _ in reversed(Counter(cells).most_common())}
+        return [usual[cell.casefold()] for cell in cells]
 
     def numbers(self, column: str) -> Floats:
         """Finite numbers, with NaN for a cell that is empty or says NA."""
@@ -175,6 +183,8 @@ def read_table(path: Path, required: Required, max_bytes: int = MAX_BYTES) -> Ta
         raise InputError(f"{path}: line {skipped + reader.line_num}: {error}.") from None
     if not lines:
         raise InputError(f"{path}: has a header but no rows.")
+    if cells[0][-1].casefold().rstrip(":") in _TOTALS and cells[0].count(cells[0][-1]) == 1:
+        raise InputError(f"{path}: line {lines[-1]} is a row of totals. Delete it.")
     # A column without a heading holds the row numbers that R and pandas write.
     kept = [index for index, name in enumerate(header) if name]
     keys = [column_key(header[index]) for index in kept]

@@ -1,6 +1,7 @@
 import base64
 import re
 import shutil
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -68,6 +69,11 @@ def test_a_trial_worked_out_on_paper(tmp_path):
         found = decode.cloud(cdr)[1]
         running.add(found[:, :2], found[:, 4], way)
     assert running.value == approx(trial["R_unfiltered"], abs=1e-12)
+
+
+def test_a_stored_bag_of_format_1_is_still_read():
+    trial = only([Path(__file__).parents[1] / "formats/bag-1-worked"]).trials.iloc[0]
+    assert trial["complete"] and trial["R"] == approx(1.1 / 3, abs=1e-4)
 
 
 def test_box_plots_leave_outliers_beyond_the_whiskers(tmp_path):

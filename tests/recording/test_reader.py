@@ -101,6 +101,12 @@ def test_a_trial_as_tables(whole):
     assert load_trial(whole).detections is None
 
 
+def test_the_size_of_a_filmed_tank_is_not_taken_from_the_default(tmp_path):
+    bag = write_bag(tmp_path / "bag", SCHOOL[:2], subjects="filmed")
+    assert load_trial(bag).tank is None
+    assert load_trial(bag, stated=Stated(tank_mm=(500, 400))).tank.width_mm == 500
+
+
 def test_velocity_comes_from_the_frames(tmp_path):
     frames = [(t / 10, [[0.1 + t / 100, 0.5]], []) for t in range(24)]
     bag = write_bag(tmp_path / "bag", [frames[0][1], frames[12][1]], frames=frames)

@@ -6,6 +6,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -224,7 +225,11 @@ def time_course(result: SeriesResult, origin: str) -> Figure:
     conditions = result.conditions[:MAX_CONDITIONS]
     timed = not any(math.isnan(condition.step_s) for condition in conditions)
     for index, condition in enumerate(conditions):
-        look = {"color": _COLOURS[index % 7], "ls": "-" if index < 7 else "--", "lw": 1.3}
+        look: dict[str, Any] = {
+            "color": _COLOURS[index % 7],
+            "ls": "-" if index < 7 else "--",
+            "lw": 1.3,
+        }
         curve = condition.response.mean
         left.plot(np.arange(len(curve)) * (condition.step_s if timed else 1), curve, **look)
         own = result.sub_intervals["trial"].isin([record.name for record in condition.records])

@@ -59,7 +59,7 @@ class Layout:
             np.vstack([np.eye(size - 1), -np.ones(size - 1)])[level]
             for size, level in zip(self.sizes, cell, strict=True)
         ]
-        blocks = [reduce(np.kron, [codes[f] for f in term], np.ones(1)) for term in self.terms]
+        blocks = [reduce(np.kron, [np.ones(1), *(codes[f] for f in term)]) for term in self.terms]
         return np.concatenate([*blocks, [0.0]])
 
     def design(self, cells: Integers) -> Floats:
@@ -229,9 +229,9 @@ def _notes(fit: Fit, replicated: bool) -> list[str]:
             "may refuse such data."
         ]
     names = ("in their mean R", "in their left-right bias")
-    return [
-        f"The variance between trials {name} is estimated as zero (a singular fit, as lme4 calls "
-        "it). The tests tend to be conservative then."
-        for name, variance in zip(names, fit.variances, strict=False)
-        if variance < 1e-8 * fit.variances[2]
-    ]
+    zero = [n for n, v in zip(names, fit.variances, strict=False) if v < 1e-8 * fit.variances[2]]
+    note = (
+        f"The variance between trials {' and '.join(zero)} is estimated as zero (a singular fit, "
+        "as lme4 calls it). The tests tend to be conservative then."
+    )
+    return [note] if zero else []

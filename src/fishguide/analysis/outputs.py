@@ -144,11 +144,15 @@ def write_curves(path: Path, curves: Sequence[AgentCurve]) -> None:
     settings = list(dict.fromkeys(name for curve in curves for name in curve.setting))
     _write_rows(
         path,
-        [*settings, "fish", "distance_from", "moves", "p_toward_target", "p_toward_school"],
+        [
+            *(*settings, "fish", "trials", "ahead_when_far_pct_mean", "ahead_when_far_pct_sd"),
+            *("distance_from", "moves", "p_toward_target", "p_toward_school"),
+        ],
         (
             (
                 *(curve.setting.get(name) for name in settings),
-                *(curve.fish, round(index * DISTANCE_BIN, 2), curve.counts[0, index]),
+                *(curve.fish, curve.trials, *curve.ahead_mean_and_sd),
+                *(round(index * DISTANCE_BIN, 2), curve.counts[0, index]),
                 *(curve.counts[1:, index] / curve.counts[0, index]),
             )
             for curve in curves

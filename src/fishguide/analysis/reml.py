@@ -88,7 +88,7 @@ def fit_reml(design: Floats, trial: Integers, side: Integers, score: Floats) -> 
     def solve(ratios: Floats) -> tuple[Floats, Floats, Floats, Floats, float]:
         inverse = np.linalg.inv(np.eye(2) + ratios[0] * parts[0] + ratios[1] * parts[1])
         weighted_x = (inverse @ x).reshape(-1, p)
-        covariance = np.linalg.inv(flat_x.T @ weighted_x)
+        covariance: Floats = np.asarray(np.linalg.inv(flat_x.T @ weighted_x), dtype=float)
         coefficients = covariance @ (weighted_x.T @ y.ravel())
         residual = y - x @ coefficients[:, None]
         weighted = inverse @ residual

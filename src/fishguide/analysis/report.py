@@ -205,23 +205,14 @@ def _fill_agents(section: Section, name: str, curves: list[AgentCurve]) -> None:
             "bins of 0.05. Trials with the same settings are pooled, also across series. Bins with "
             f"under {figures.MIN_BIN_STEPS} moves are not drawn. The dotted line is at {FAR}.",
         )
-    rows = []
-    for curve in curves:
-        ahead = curve.ahead_pct
-        mean, sd = (
-            ahead.mean() if len(ahead) else math.nan,
-            ahead.std(ddof=1) if len(ahead) > 1 else math.nan,
-        )
-        moves = f"{curve.counts[0].sum():,}"
-        rows.append(
-            [
-                figures.setting_label(curve) or "all trials",
-                curve.fish,
-                str(curve.trials),
-                moves,
-                sheets.plus_minus(mean, sd, 1),
-            ]
-        )
+    rows = [
+        [
+            figures.setting_label(curve) or "one agent",
+            *(curve.fish, str(curve.trials), f"{curve.counts[0].sum():,}"),
+            sheets.plus_minus(*curve.ahead_mean_and_sd, 1),
+        ]
+        for curve in curves
+    ]
     caption = (
         f"Of the steps at which the agent was over {FAR} from the school, the share that it spent "
         "between the school and the target end: mean ± SD over trials."
@@ -233,7 +224,7 @@ def _fill_agents(section: Section, name: str, curves: list[AgentCurve]) -> None:
 
 def _trial_rows(result: SeriesResult) -> list[dict[str, Any]]:
     labels = {record: c.label for c in result.conditions for record in c.records}
-    rows = []
+    rows: list[dict[str, Any]] = []
     for record, row in zip(result.series.records, result.trials.to_dict("records"), strict=True):
         length = max(record.settings.get("steps") or 1, int(record.step.max(initial=1)))
         marks = [

@@ -191,6 +191,11 @@ class AgentCurve:
     ahead_pct: Floats
     """For each trial that has far steps."""
 
+    @property
+    def ahead_mean_and_sd(self) -> tuple[float, float]:
+        values = pd.Series(self.ahead_pct, dtype=float)
+        return values.mean(), values.std()
+
 
 def agent_curves(all_series: Sequence[Series], settings: Sequence[str]) -> list[AgentCurve]:
     """As in the paper, a condition that recurs in two series is pooled here."""

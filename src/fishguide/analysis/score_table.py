@@ -96,13 +96,11 @@ def _names(table: Table, column: str) -> list[str]:
 
 
 def _levels(table: Table, column: str, notes: list[str]) -> list[str]:
-    """Levels that differ only in letter case are one level, spelt as it is first."""
     cells = table.text(column)
     if not any(cells):
         return cells
-    first: dict[str, str] = {}
-    levels = [first.setdefault(name.casefold(), name) for name in _names(table, column)]
-    for cell, level in dict.fromkeys(zip(cells, levels, strict=True)):
+    levels = table.keywords(column)
+    for cell, level in dict.fromkeys(zip(_names(table, column), levels, strict=True)):
         if cell != level:
             notes.append(f"In {column}, {cell!r} was taken as {level!r}.")
     return levels

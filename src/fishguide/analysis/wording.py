@@ -144,10 +144,9 @@ def _clear_contrasts(model: Model, factor: str) -> str:
         plain = factor in ("background", "size", "policy")
         high, low = pair if plain else (level_label(factor, level) for level in pair)
         extent = f"in {len(gains)} of {comparisons} comparisons"
-        parts.append(
-            f"{high} exceeded {low} {f'by {gains[0]:.2f}' if comparisons == 1 else extent}"
-        )
-    return f": {listing(parts)}" if parts else ""
+        extent = f"by {gains[0]:.2f}" if comparisons == 1 else extent
+        parts.append(f"with {high} than {low} ({extent})")
+    return f": it was higher {listing(parts)}" if parts else ""
 
 
 def methods(result: SeriesResult, cleaning: Cleaning) -> str:

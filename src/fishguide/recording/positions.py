@@ -59,13 +59,18 @@ def load_positions(path: Path | str, stated: Stated) -> list[Trial]:
     names = table.text("trial") if "trial" in table else [path.stem] * len(table)
     if "" in names:
         raise table.error(names.index(""), "trial", "Fill it in on every line.")
+    about_trials = (*SETTING_COLUMNS, "date", "subjects")
+    described = {column: table.keywords(column) for column in about_trials if column in table}
+    sizes = table.integers("group_size") if "group_size" in table else None
     trials = []
     for name, rows in pd.Series(names).groupby(names, sort=False).indices.items():
         rows = rows[np.argsort(clock[rows], kind="stable")]
         # Of a step that has many frames, the first is the one that counts.
         earliest = pd.Series(moment[rows]).groupby(clock[rows]).transform("min").to_numpy()
         rows = rows[~(moment[rows] > earliest)]
-        info = stated.fill(_recorded_info(table, rows))
+        info = stated.fill(_recorded_info(table, described, rows))
+        if sizes is not None:
+            info["settings"]["fish"] = int(sizes[rows[0]])
         check_protocol(info, path)
         # The same positions under another file name are the same trial.
         info["run_id"] = hashlib.sha256(points[rows, :2].tobytes()).hexdigest()
@@ -131,19 +136,17 @@ def _clock(table: Table, stated: Stated) -> Floats:
     return time_s
 
 
-def _recorded_info(table: Table, rows: Integers) -> dict[str, Any]:
+def _recorded_info(table: Table, described: dict[str, list[str]], rows: Integers) -> dict[str, Any]:
     """What the columns that describe a whole trial say."""
 
     def value(column: str) -> str:
-        cells = table.text(column) if column in table else None
+        cells = described.get(column, [])
         for row in rows if cells else ():
-            if cells and cells[row] != cells[rows[0]]:
+            if cells[row] != cells[rows[0]]:
                 raise table.error(int(row), column, f"Its trial began with {cells[rows[0]]!r}.")
         return cells[rows[0]] if cells else ""
 
     settings: dict[str, Any] = {name: text for name in SETTING_COLUMNS if (text := value(name))}
-    if value("group_size"):
-        settings["fish"] = int(table.integers("group_size")[rows[0]])
     info: dict[str, Any] = {"settings": settings}
     if date := value("date"):
         info["date"] = date
@@ -165,7 +168,7 @@ def _trial(
     outside = (np.abs(points[:, :2] - 0.5) > 0.5).any(axis=1)
     if outside.any():
         notices.append(f"Positions outside the tank were left out: {outside.sum():,}.")
-    usable = ~outside & ~np.isnan(points[:, :2]).any(axis=1)
+    usable = np.asarray(~outside & ~np.isnan(points[:, :2]).any(axis=1))
     moments, starts = np.unique(clock, return_index=True)
     ends = np.append(starts[1:], len(clock))
 
@@ -180,7 +183,7 @@ def _trial(
     by_step, step_s = "step" in table, stated.step_s or np.nan
     reached = max(0, int(moments[-1] if by_step else moments[-1] / step_s + 1 + 1e-9))
     number = np.arange(1, min(reached, stated.steps or MAX_STEPS) + 1)
-    start_s = (number - 1) * step_s
+    start_s = (number - 1).astype(float) * step_s
     frames = Frames(np.empty(0) if by_step else moments, cloud)
     if by_step:
         used = Frames(moments, cloud).used_at(number.astype(float), 0)

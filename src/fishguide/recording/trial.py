@@ -48,12 +48,9 @@ class Stated:
     def fill(self, info: dict[str, Any]) -> dict[str, Any]:
         names = ("fish", "steps", "switch_every", "step_s")
         stated = {name: getattr(self, name) for name in names if getattr(self, name)}
-        rig = (
-            {"tank": dict(zip(("width_mm", "height_mm"), self.tank_mm, strict=True))}
-            if self.tank_mm
-            else {}
-        )
-        filled = {"subjects": self.subjects or "unknown", "rig": rig} | info
+        filled = {"subjects": self.subjects or "unknown", "rig": {}} | info
+        if self.tank_mm:
+            filled["stated_tank_mm"] = list(self.tank_mm)
         return filled | {"settings": stated | info.get("settings", {})}
 
 
@@ -93,11 +90,16 @@ class Trial:
 
     @property
     def tank(self) -> Tank | None:
+        """None if its size is unknown."""
+        stated = Tank(*self.info["stated_tank_mm"]) if "stated_tank_mm" in self.info else None
         try:
-            tank = self.info["rig"]["tank"]
-            return Tank(float(tank["width_mm"]), float(tank["height_mm"]))
+            recorded = self.info["rig"]["tank"]
+            tank = Tank(float(recorded["width_mm"]), float(recorded["height_mm"]))
         except (KeyError, TypeError, ValueError):
-            return None
+            return stated
+        # Without a rig file the paper's tank is recorded, whatever the camera really saw.
+        assumed = tank == Tank() and not recorded.get("corners_px")
+        return stated if assumed and self.info["subjects"] != "simulated" else tank
 
     def fish_array(self, x: str = "x", y: str = "y") -> Floats:
         """Two columns of the kept fish as (steps, fish, 2), with NaN for a fish not found."""
