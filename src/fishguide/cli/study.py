@@ -1,13 +1,12 @@
 """`fishguide study`."""
 
 import shlex
-from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from fishguide.cli import study_power
 from fishguide.errors import InputError
 from fishguide.lab.schedule import schedule
 from fishguide.lab.study_folder import StudyFolder
@@ -68,8 +67,7 @@ def status(study: StudyName, out: Out = None) -> None:
         print(f"\n{_next_step(design, folder)}")
 
 
-if find_spec("fishguide.cli.study_power"):
-    app.command("power")(import_module("fishguide.cli.study_power").command)
+app.command("power")(study_power.command)
 
 
 def _read(study: str, words: list[str] | None) -> tuple[Study, dict[str, Any]]:

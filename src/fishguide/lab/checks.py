@@ -81,11 +81,11 @@ def _place_finding(rig: Rig, gray: Image) -> Finding:
     if len(shifts_mm) < 2:
         text = "The tank's corners do not look as they did at calibration."
         return Finding("warn", "tank", text, f"Check the light and the lens cap, or else: {again}")
-    # One corner alone may be fooled by a fish, and a refusal takes three.
+    # One corner alone may be fooled by a fish, and a refusal takes three, or all that show.
     if shifts_mm[-2] < NUDGED_MM:
         return Finding("ok", "tank", f"Where it was at calibration, to {shifts_mm[-2]:.1f} mm.")
     text = f"The tank or the camera has moved by {shifts_mm[-2]:.0f} mm since calibration."
-    return Finding("FAIL" if (shifts_mm >= MOVED_MM).sum() >= 3 else "warn", "tank", text, again)
+    return Finding("FAIL" if shifts_mm[-3:].min() >= MOVED_MM else "warn", "tank", text, again)
 
 
 def _glow_finding(rig: Rig, level: float) -> Finding:

@@ -27,6 +27,8 @@ _CALIBRATE = "Run `fishguide calibrate`."
 _RATE_S = 2.0
 _FISH_S = 5.0
 _FISH_FPS = 10.0
+_WHOLE_FISH = 0.8
+_COUNT_SLACK = 0.25
 _TRIALS_A_DAY = 10
 _PROBE_FRAMES, _PROBE_FPS, _PROBE_START_S = 120, 120.0, 30.0
 
@@ -110,26 +112,27 @@ def _open(layers: Layers) -> Eye:
 
 
 def _fish(eye: Eye, layers: Layers) -> Finding:
-    """The detector is left room for more fish than expected, so that a surplus shows too."""
-    settings, expected = layers.settings, layers.settings.fish
-    usual, roomy = (
-        TankDetector(settings.detector, count, layers.rig) for count in (expected, expected + 3)
-    )
-    first_s, counts, apart = eye.now_s(), [], []
+    """A detector that is told the number tends to find it, so this one is told of more.
+
+    It then splits touching fish too finely, but gives each part less confidence for that.
+    """
+    expected = layers.settings.fish
+    detector = TankDetector(layers.settings.detector, expected + 3, layers.rig)
+    first_s = eye.now_s()
+    counts: list[float] = []
     while (frame := eye.read()).time_s - first_s < _FISH_S or not counts:
-        counts.append(len(usual.detect(frame)))
-        apart.append(int((roomy.detect(frame).confidence > 0.8).sum()))
+        counts.append(np.minimum(detector.detect(frame).confidence / _WHOLE_FISH, 1).sum())
         eye.wait(max(0.0, frame.time_s + 1 / _FISH_FPS - eye.now_s()))
-    found, most = (round(float(np.median(each[len(each) // 2 :]))) for each in (counts, apart))
-    text = f"{max(found, most)} found, {expected} expected."
-    if most > expected:
-        mend = "Give the true number as fish:=, or look for bubbles, dirt and mirror images."
-        return Finding("warn", "fish", text, mend)
-    if found == expected:
+    found = float(np.median(counts[len(counts) // 2 :]))
+    text = f"{'About ' if found else ''}{found:.0f} found, {expected} expected."
+    if abs(found - expected) <= max(0.5, _COUNT_SLACK * expected):
         return Finding("ok", "fish", text)
-    mend = "Give the true number as fish:=, light the tank better, or try detector:=yolo."
-    if not found:
-        mend = f"That is right for an empty tank. If not: {mend[0].lower()}{mend[1:]}"
+    if found > expected:
+        mend = "Give the true number as fish:=, or look for bubbles, dirt and mirror images."
+    elif found:
+        mend = "Give the true number as fish:=, light the fish better, or try detector:=yolo."
+    else:
+        mend = "That is right for an empty tank. Else light the fish better, or try detector:=yolo."
     return Finding("warn", "fish", text, mend)
 
 

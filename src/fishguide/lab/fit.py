@@ -44,7 +44,7 @@ class Fit:
 
 def affine_map(camera_px: Points, display_px: Points) -> Floats:
     """The paper's A = S F' (F F')^-1, solved by least squares without forming the inverse."""
-    return np.linalg.lstsq(_homogeneous(camera_px), display_px, rcond=None)[0].T
+    return np.linalg.lstsq(_homogeneous(camera_px), display_px, rcond=None)[0].T.astype(float)
 
 
 def fit_map(spots: Spots, lens: Lens | None, frame_px: tuple[int, int] | None = None) -> Fit:

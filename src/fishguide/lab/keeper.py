@@ -24,7 +24,9 @@ class Keeper:
         self, study: Study, folder: StudyFolder, terminal: Terminal, given: dict[str, Any]
     ) -> None:
         self._study, self._folder, self._terminal, self._given = study, folder, terminal, given
-        self._facts = {name: given[name] for name in ("fish_ids", "temperature_c") if name in given}
+        self._facts: dict[str, Any] = {
+            name: given[name] for name in ("fish_ids", "temperature_c") if name in given
+        }
         self._notes: list[str] = []
         self._ready_s = 0.0
         self._reason = ""
@@ -112,7 +114,7 @@ class Keeper:
         self._terminal.say(f"Noted: {text}")
 
     def _take_temperature(self, typed: str) -> bool:
-        kind = TrialSettings.model_fields["temperature_c"].annotation
+        kind: Any = TrialSettings.model_fields["temperature_c"].annotation
         try:
             degrees = TypeAdapter(kind).validate_python(typed.upper().rstrip("C° "))
         except ValidationError:

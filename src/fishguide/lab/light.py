@@ -74,7 +74,7 @@ def measure_contrast(stage: Stage, rig: Rig) -> tuple[dict[str, float], bool]:
 
     pictures = {name: picture(name) for name in BACKGROUND_LEVEL}
     covered = cv2.absdiff(pictures["white"], pictures["black"])[..., 1] < 128
-    image_xy = screen.to_tank(np.argwhere(covered)[::3, ::-1] + 0.5)
+    image_xy = screen.to_tank(np.argwhere(covered)[::3, ::-1].astype(float) + 0.5)
     image_px, beside_px = (camera.to_camera(image_xy + np.array([0, dy])) for dy in (0, 0.2))
     contrast, clipped = {}, False
     for name, each in pictures.items():

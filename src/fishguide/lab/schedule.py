@@ -79,7 +79,8 @@ def _rotated(study: Study, names: list[str], days: int) -> list[list[str]]:
     names = [name for name in names if name not in early] + early
     trials = names * study.repeats
     cuts = [-(-len(trials) * day // days) for day in range(days + 1)]
-    rotated, seen = [], set()
+    rotated = []
+    seen: set[str] = set()
     for day, (first, last) in enumerate(pairwise(cuts)):
         left, order = Counter(trials[first:last]), []
         cycle = names[day % len(names) :] + names[: day % len(names)]

@@ -70,7 +70,7 @@ def _details(folder: StudyFolder, slot: Slot) -> list[str]:
     return [
         info.get("started", "")[:16].replace("T", " "),
         settings.get("fish_ids")
-        or ("" if info.get("subjects") == "live" else info.get("subjects")),
+        or ("" if info.get("subjects") == "live" else info.get("subjects", "")),
         "" if degrees is None else f"{degrees:g}",
         settings.get("notes", ""),
     ]

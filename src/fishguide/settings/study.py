@@ -13,7 +13,7 @@ from fishguide.settings.layers import CONFIG_FOLDER, EXPERIMENTS, packaged_setti
 from fishguide.settings.model import Model, Number, checked
 from fishguide.settings.rig import write_yaml
 from fishguide.settings.trial import TrialSettings
-from fishguide.settings.yaml_file import check_version, read_yaml
+from fishguide.settings.yaml_file import Key, check_version, read_yaml
 
 STUDY_VERSION = 1
 MAX_CONDITIONS = 100
@@ -41,7 +41,7 @@ class Condition(Model):
     def named(cls, given: Mapping[str, Any]) -> dict[str, Any]:
         yokes = [key for key in given if key.strip().lower().replace("-", "_") == "yoked_to"]
         if len(yokes) > 1:
-            raise ValueError("yoked_to is given twice. Keep one.")
+            raise ValueError(f"{_line(yokes[1])}yoked_to is given twice. Keep one.")
         arguments = _arguments({key: value for key, value in given.items() if key not in yokes})
         if yokes and "policy" in arguments:
             raise ValueError("has both yoked_to and policy. Keep one.")
@@ -108,7 +108,7 @@ class Study(Model):
                     f"{name!r:.80} cannot name a folder. Use up to 60 letters, digits and _ . + -"
                 )
             if name.casefold() in seen:
-                raise ValueError(f"{name} is given twice. Keep one")
+                raise ValueError(f"{_line(name)}{name} is given twice. Keep one")
             seen.add(name.casefold())
         return {name: {} if values is None else values for name, values in given.items()}
 
@@ -139,6 +139,10 @@ class Study(Model):
                     "have the same number of fish"
                 )
         return self
+
+
+def _line(key: str) -> str:
+    return f"line {key.line}: " if isinstance(key, Key) else ""
 
 
 def _arguments(given: Mapping[str, Any]) -> dict[str, Any]:
