@@ -46,7 +46,7 @@ def _start(context: Any, launch: Launch) -> list[Any]:
                 prepared.release()
                 if status := overall_status(graph, codes, interrupted=False):
                     _leave(status)
-            elif node.essential and event.returncode and not context.is_shutdown:
+            elif node.essential and not context.is_shutdown:
                 return Shutdown(reason=f"the {node.name} node ended")
             return None
 

@@ -58,6 +58,9 @@ def prepare(graph: Graph) -> Prepared:
 
 def overall_status(graph: Graph, codes: Mapping[str, int], interrupted: bool) -> int:
     """The graph's exit status from its nodes'. A negative code is the signal that killed a node."""
+    if codes.get("trial") == codes.get("recorder") == 0:
+        # The trial is complete and its bag is closed, however the others then left.
+        return 0
     essential = {codes[node.name] for node in graph.nodes if node.essential and node.name in codes}
     if interrupted:
         # A node that had only just started dies of the signal before it can handle it.

@@ -1,6 +1,7 @@
 """The window that the fish see, and the displays that it can open on."""
 
 import os
+import warnings
 
 import pygame
 
@@ -67,11 +68,19 @@ class StimulusWindow:
         pygame.display.set_caption(title)
         self.surface = pygame.display.set_mode(
             (display.width_px, display.height_px) if display else PREVIEW_PX,
-            pygame.FULLSCREEN if self.full_screen else 0,
+            # pygame paints a new window black, and a frame would show as it opens and closes.
+            pygame.FULLSCREEN | pygame.NOFRAME | pygame.HIDDEN if self.full_screen else 0,
             display=display.index if display and self.full_screen else 0,
         )
         self.surface.fill((level,) * 3)
         pygame.display.flip()
+        if self.full_screen:
+            with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+                self._handle = pygame.Window.from_display_module()
+            self._handle.show()
+            self.surface = pygame.display.get_surface() or self.surface
+            self.surface.fill((level,) * 3)
+            pygame.display.flip()
 
     def show(self, changed: list[pygame.Rect] | None = None) -> None:
         """Put what was drawn on the screen: all of it, or the parts that changed."""
