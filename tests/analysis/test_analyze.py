@@ -259,7 +259,7 @@ def test_gaps_slow_spans_and_early_stops_are_reported(tmp_path):
         "Operator's note at step 11: door <opened>",
     ):
         assert text in texts(result)
-    assert "1 of 1 trial is incomplete" in headline(result)[-1]
+    assert "The trial is incomplete" in headline(result)[-1]
     with pytest.raises(InputError, match="Every trial is incomplete"):
         only([bag], complete_only=True)
 

@@ -132,7 +132,8 @@ def guidance(result: SeriesResult, origin: str) -> Figure:
     else:
         _mean_and_sd(left, result, "R")
     left.axhline(0, color=_GREY, ls="--", lw=1)
-    left.set_ylabel("R, with 95% CI" if result.model else "R, with SD")
+    left.margins(y=0.15)
+    left.set_ylabel("R, with 95% CI" if result.model else "R")
 
     target, opposite = (
         result.summary[f"{area}_pct_mean"].to_numpy()[:MAX_CONDITIONS]

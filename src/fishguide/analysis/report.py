@@ -128,7 +128,9 @@ def _fill(section: Section, result: SeriesResult) -> None:
     section.heading("Guidance")
     section.table(sheets.summary_sheet(summary, factors))
     estimate = (
-        "Estimated marginal means of R with 95% intervals" if result.model else "Mean R with its SD"
+        "Estimated marginal means of R with 95% intervals"
+        if result.model
+        else "Mean R, with its SD if any"
     )
     section.figure(
         "guidance",

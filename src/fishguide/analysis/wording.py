@@ -63,10 +63,8 @@ def headline(result: SeriesResult) -> list[str]:
     sentences = _tested(result.model, series) if result.model else _untested(result)
     if incomplete := int((~trials["complete"]).sum()):
         verb = "is" if incomplete == 1 else "are"
-        sentences.append(
-            f"{incomplete} of {count(len(trials), 'trial')} {verb} incomplete, and {verb} counted "
-            "as far as recorded."
-        )
+        which = f"{incomplete} of {len(trials)} trials" if len(trials) > 1 else "The trial"
+        sentences.append(f"{which} {verb} incomplete, and {verb} counted as far as recorded.")
     return sentences
 
 
