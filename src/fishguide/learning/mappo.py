@@ -90,7 +90,8 @@ class Mappo:
         # Each episode has its own seed, so a checkpoint need not hold the tanks.
         rng = np.random.default_rng([self._seed, done])
         tanks = varied.VariedSchools(self.ppo.envs, rng)
-        direction, earned = int(rng.choice([-1, 1])), []
+        direction = int(rng.choice([-1, 1]))
+        earned: list[float] = []
         while len(earned) < ROLLOUTS_PER_EPISODE and done < self._total_steps:
             length = min(self.ppo.rollout, -((done - self._total_steps) // self.ppo.envs))
             rollout, mean_reward = self.collect(tanks, direction, length, rng)
@@ -168,7 +169,7 @@ class Mappo:
         return {name: w.numpy().copy() for name, w in tensors if not name.startswith("value")}
 
     def state(self) -> State:
-        state = {}
+        state: State = {}
         for name, weight in self._networks.named_parameters():
             slots = {"weight": weight.detach(), **self._adam.state.get(weight, {})}
             state |= {f"{name}/{slot}": values.numpy() for slot, values in slots.items()}
@@ -196,7 +197,7 @@ def learn(
         except (KeyError, RuntimeError):
             raise InputError(f"{checkpoint}: is damaged. Delete it to start again.") from None
         done = saved[0]
-    # These matrices are too small to gain from threads, and the result would depend on their number.
+    # One thread is as fast here, and keeps the result the same on any number of cores.
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

@@ -120,7 +120,7 @@ class SchoolParallelEnv(ParallelEnv):
         self.agents, self._observer = list(self.possible_agents), Observer()
         return self._observe(), {name: dict(info) for name in self.agents}
 
-    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
+    def step(self, actions: Mapping[str, Any]) -> tuple[Any, ...]:
         if not self.agents:
             raise InputError("No episode is running. Call reset() first.")
         if set(actions) != set(self.agents):

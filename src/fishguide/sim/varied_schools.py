@@ -80,7 +80,7 @@ class VariedSchools:
         return np.column_stack([*columns, slots.reshape(len(agents), -1)])
 
     def branch(self) -> "VariedSchools":
-        """A copy to try other moves on. Its fish will meet the same luck. It is not to be observed."""
+        """A copy to `step` with other moves, whose fish will meet the same luck."""
         twin = copy(self)
         twin._guided = deepcopy(self._guided)
         twin._school = twin._guided.schools
