@@ -54,7 +54,7 @@ def alone_ms(jpegs: list[bytes], name: str) -> float:
 
 
 def run(arguments: list[str]) -> list[float]:
-    """The graph's memory in MB, every 2 s of the trial. Shared pages count once."""
+    """The graph's resident memory in MB, every 2 s. A shared page counts for each process."""
     command = [sys.executable, "-m", "fishguide", "run", "expA", *arguments]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as launcher:
         assert launcher.stdout is not None
@@ -64,7 +64,7 @@ def run(arguments: list[str]) -> list[float]:
         while True:
             time.sleep(2)
             try:
-                samples.append(sum(each.memory_full_info().pss for each in processes) / 1e6)
+                samples.append(sum(each.memory_info().rss for each in processes) / 1e6)
             except psutil.Error:
                 launcher.stdout.read()
                 return samples

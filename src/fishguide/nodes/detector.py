@@ -23,8 +23,9 @@ from fishguide.vision.tank_detector import TankDetector
 
 SEGMENT_MB = 8
 
-# Before a live trial: how long to wait for all the fish, and how long for any.
-_ALL_FISH_S = 3.0
+# Before a live trial: the time that a detector needs to learn the scene, and how long to wait
+# for any fish to show.
+_SETTLE_S = 3.3
 _ANY_FISH_S = 15.0
 
 
@@ -83,7 +84,7 @@ class DetectorNode(Member):
         """A trial on live fish starts only once they can be seen."""
         expected = self.plan.settings.fish
         self._most_found = max(self._most_found, count)
-        if count >= expected or (count and elapsed_s > _ALL_FISH_S):
+        if count and elapsed_s > _SETTLE_S:
             if self._most_found < expected:
                 self.event(
                     "warning", f"At most {self._most_found} of the {expected} fish can be seen."
