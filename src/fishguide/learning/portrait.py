@@ -39,6 +39,7 @@ def write_portrait(path: Path, policy: Policy, result: Result) -> None:
     axes["A"].set_ylabel("agent's y")
     _draw_turning(axes["D"], result.episodes.moves())
     axes["D"].set_title(result.conditions, fontsize=10, parse_math=False)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     figure.suptitle(
         f"{policy.name}: the most likely move of an agent around a school at rest (dot, ring of "
         f"radius {_RING}), with the target on the right.\n"
@@ -78,4 +79,3 @@ def _draw_turning(axes: Axes, moves: Integers) -> None:
         axes.plot(centres, chance, style, color=colour, label=label)
     axes.set(ylim=(-0.03, 1.03), xlim=(0, 1), ylabel="probability")
     axes.set_xlabel(f"distance from the agent to the school (bins of {FEWEST_STEPS} steps or more)")
-    axes.legend(loc="center right", frameon=False)

@@ -37,6 +37,15 @@ def on_this_machine(jobs: Sequence[dict[str, Any]], lengths: Sequence[int], core
 
 def on_cluster(jobs: Sequence[dict[str, Any]], lengths: Sequence[int], address: str) -> Finished:
     """Dask gives the runs of a lost worker to another."""
+    # Dask logs tracebacks, from many loggers, for what is reported here in one line.
+    logging.disable()
+    try:
+        yield from _on_cluster(jobs, lengths, address)
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def _on_cluster(jobs: Sequence[dict[str, Any]], lengths: Sequence[int], address: str) -> Finished:
     client = _connect(address)
     from distributed import wait
 
@@ -59,9 +68,13 @@ def on_cluster(jobs: Sequence[dict[str, Any]], lengths: Sequence[int], address: 
                 raise FishguideError(f"it has had no worker for {NO_WORKER_S:.0f} s")
     except (Exception, CancelledError) as error:  # Dask raises here whatever a worker met.
         cause = (str(error).splitlines() or [type(error).__name__])[0].rstrip(".")
+        if client.status != "running" or isinstance(error, CancelledError):
+            cause = "the connection to its scheduler was lost"
+        elif not isinstance(error, FishguideError):
+            cause += f". Every worker needs fishguide {__version__}"
         raise FishguideError(
-            f"The cluster at {address} failed: {cause}. Every worker needs fishguide "
-            f"{__version__}. The finished runs are kept: run the same command again."
+            f"The cluster at {address} failed: {cause}. "
+            "The finished runs are kept: run the same command again."
         ) from None
     finally:
         client.close()
@@ -72,9 +85,6 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask. Install fishguide[cluster].") from None
-    # Dask logs its own tracebacks for what is reported here in one line.
-    for name in ("distributed", "tornado", "asyncio"):
-        logging.getLogger(name).setLevel(logging.CRITICAL)
     if not address.strip():
         raise InputError("--scheduler is empty. Give the address that `dask scheduler` printed.")
     try:
