@@ -29,7 +29,7 @@ RUN python3 -m venv --system-site-packages /opt/venv \
 COPY . src/fishguide
 # hadolint ignore=SC1091
 RUN . /opt/ros/jazzy/setup.bash \
-    && python -m colcon build --packages-select fishguide \
+    && python -m colcon build \
     && rm -rf build log \
     && install -m 755 src/fishguide/docker/entrypoint.sh /entrypoint.sh \
     && install -d -m 1777 /data

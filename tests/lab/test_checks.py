@@ -1,6 +1,10 @@
+import re
 import threading
+import time
 from contextlib import closing
+from unittest.mock import Mock
 
+import cv2
 import numpy as np
 import pytest
 
@@ -8,11 +12,13 @@ from fishguide.arena.screen import ScreenMap
 from fishguide.errors import InputError
 from fishguide.lab import doctor
 from fishguide.lab.checks import look_over
+from fishguide.lab.eye import LiveEye
 from fishguide.lab.topic_pipe import TopicSink
 from fishguide.settings.layers import stack
 from fishguide.settings.resolve import make_plan
 from fishguide.settings.rig import VirtualView, write_rig
 from fishguide.sim.virtual_rig import VirtualRig
+from fishguide.vision.usb import UsbCamera
 from running import spare_domain
 
 # The virtual camera shows the tank's 389 mm on 1024 px.
@@ -113,3 +119,18 @@ def test_a_live_trial_is_refused_when_the_tank_has_moved(rig, tmp_path, monkeypa
     finally:
         done.set()
         driver.join()
+
+
+def test_a_usb_camera_that_accepts_120_fps_and_delivers_10_is_reported(rig):
+    jpeg = np.frombuffer(eye_of(rig).read().jpeg, np.uint8)
+
+    def read():
+        time.sleep(0.1)
+        return True, jpeg
+
+    capture = Mock(read=read, get=lambda _: cv2.VideoWriter.fourcc(*"MJPG"))
+    device = UsbCamera("0", fps=120, open_capture=lambda _: capture)
+    with closing(LiveEye(device, "0", "")) as eye:
+        rate, place, glow = look_over(eye, stack("sim", {"fps": 120}).settings, rig, 0.5)
+    assert re.match(r"The camera delivers (\d|1[0-2]) fps, and not 120", rate.text)
+    assert (rate.level, place.level, glow.level) == ("warn", "ok", "ok")

@@ -162,7 +162,7 @@ def test_the_stored_log_is_read_past_a_torn_line_and_a_newer_one_refused(tmp_pat
 
 def test_a_killed_study_of_real_trials_resumes(cli, tmp_path):
     pytest.importorskip("rclpy")
-    settings = {"pace": "fast", "detector": "ideal", "steps": 40}
+    settings = {"pace": "fast", "detector": "ideal", "steps": 5000}
     study = {"experiment": "sim", "repeats": 1, "settings": settings, "conditions": {"a": None}}
     (tmp_path / "s.yaml").write_text(json.dumps(study))
     command = [sys.executable, "-m", "fishguide", "study", "run", "s.yaml", "notes:=first"]
@@ -170,6 +170,9 @@ def test_a_killed_study_of_real_trials_resumes(cli, tmp_path):
         killed.wait_for(BEGINS).process.kill()
         killed.finish(-9)
     assert "to repeat" in cli("study", "status", "s.yaml", cwd=tmp_path).stdout
-    assert "All trials are done" in cli("study", "run", "bags/s", "notes:=2nd", cwd=tmp_path).stdout
+    assert (
+        "All trials are done"
+        in cli("study", "run", "bags/s", "notes:=2nd", "steps:=2", cwd=tmp_path).stdout
+    )
     (bag,) = find_bags(tmp_path / "bags")
     assert read_info(bag)["settings"]["notes"] == "2nd"

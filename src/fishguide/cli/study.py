@@ -12,6 +12,7 @@ from fishguide.lab.schedule import schedule
 from fishguide.lab.study_folder import StudyFolder
 from fishguide.lab.study_run import StudyRun, check_conditions
 from fishguide.lab.study_tables import plan_lines, status_lines
+from fishguide.lab.terminal import Terminal
 from fishguide.nodes.launches import parse_arguments
 from fishguide.settings.study import Study, find_study, read_study, with_arguments
 
@@ -37,7 +38,7 @@ def plan(study: StudyName, arguments: Arguments = None) -> None:
     """Check a study, and print its trials day by day. Nothing is run or written."""
     design, _ = _read(study, arguments)
     check_conditions(design)
-    print(*plan_lines(design), sep="\n")
+    Terminal().say("\n".join(plan_lines(design)))
 
 
 @app.command()
@@ -62,7 +63,7 @@ def status(study: StudyName, out: Out = None) -> None:
             f"{folder.path}: holds no study. Name its folder, or start it with `study run`."
         )
     design = read_study(folder.study_file)
-    print(*status_lines(design, folder), sep="\n")
+    Terminal().say("\n".join(status_lines(design, folder)))
     if not folder.is_running():
         print(f"\n{_next_step(design, folder)}")
 

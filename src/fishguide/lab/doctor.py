@@ -177,17 +177,19 @@ def _transport() -> Finding:
                 sink.send(jpeg)
             while source.read(0.3):
                 pass
-            before, start_s = source.count, time.monotonic()
-            for index in range(_PROBE_FRAMES):
-                time.sleep(max(0.0, start_s + index / _PROBE_FPS - time.monotonic()))
+            before = source.count
+            for _ in range(_PROBE_FRAMES):
+                # Lost time is not made up: a camera sends no bursts.
+                next_s = time.monotonic() + 1 / _PROBE_FPS
                 sink.send(jpeg)
+                time.sleep(max(0.0, next_s - time.monotonic()))
             while source.read(0.3):
                 pass
             arrived = source.count - before
     except FishguideError as error:
         return Finding("FAIL", "ROS", str(error))
     text = (
-        f"{arrived} of {_PROBE_FRAMES} frames of {len(jpeg) / 1e3:.0f} kB arrived at "
+        f"{arrived} of {_PROBE_FRAMES} frames of {len(jpeg) / 1e3:.0f} kB arrived, sent at up to "
         f"{_PROBE_FPS:.0f} fps."
     )
     if arrived >= 0.9 * _PROBE_FRAMES:

@@ -2,6 +2,7 @@
 
 import os
 import select
+import sys
 import termios
 import time
 from collections.abc import Callable
@@ -21,9 +22,10 @@ class Terminal:
         self._typed = b""
 
     def say(self, text: str = "", end: str = "\n") -> None:
-        """A terminal that has gone away must not end the work."""
+        """A terminal that has gone away, or lacks a letter, must not end the work."""
+        encoding = sys.stdout.encoding or "ascii"
         with suppress(OSError):
-            print(text, end=end, flush=True)
+            print(text.encode(encoding, "replace").decode(encoding), end=end, flush=True)
 
     def ask(self, question: str) -> str:
         self.forget_keys()

@@ -13,6 +13,8 @@ from fishguide.errors import FishguideError, InputError
 from fishguide.vision.frames import Frame, is_whole_jpeg
 
 _HEAD = struct.Struct("<dI")
+_PIPE_BYTES = 1 << 19
+"""Room for a whole frame."""
 
 
 def write_packet(pipe: IO[bytes], time_s: float, data: bytes) -> None:
@@ -39,6 +41,7 @@ class _Child:
             env=os.environ | environment,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            pipesize=_PIPE_BYTES,
         )
         self._input = cast(IO[bytes], self._process.stdin)
 

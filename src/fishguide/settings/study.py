@@ -173,8 +173,8 @@ def find_study(name_or_path: str | Path) -> Path:
 def read_study(name_or_path: str | Path) -> Study:
     path = find_study(name_or_path)
     content = check_version(read_yaml(path), path, STUDY_VERSION)
-    if not any(key.strip().lower() == "name" for key in content):
-        content["name"] = path.stem
+    name = next((key for key in content if key.strip().lower() == "name"), "name")
+    content[name] = content.get(name) or path.stem
     study = checked(Study, content, str(path))
     for arguments in (study.settings, *(each.arguments for each in study.conditions.values())):
         arguments.update(_with_whole_paths(arguments, path.parent))
