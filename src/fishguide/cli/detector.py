@@ -43,7 +43,7 @@ def train(
     base: Annotated[
         str, typer.Option(help="Start from yolo (the shipped model), none, or a .pt file.")
     ] = "yolo",
-    steps: Steps = 2000,
+    steps: Steps = 1000,
     seed: Seed = 0,
 ) -> None:
     """Train a YOLO detector. A video needs no labels."""

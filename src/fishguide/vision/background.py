@@ -55,6 +55,7 @@ class BackgroundFinder:
         self._clock_s: float | None = None
         self._kept_s = self._learnt_s = self._trouble_s = 0.0
         self._patience_s = _PATIENCE_S[0]
+        self._settled = False
 
     def prime(self, frames: Sequence[Frame]) -> None:
         span_s = max(frame.time_s for frame in frames) - min(frame.time_s for frame in frames)
@@ -76,6 +77,7 @@ class BackgroundFinder:
         blobs = [blob for blob, value in zip(seen.blobs, worth, strict=True) if value > 0]
         found, taken = self._follower.follow(blobs, worth[worth > 0], scene.body)
         self._learn(scene, seen, taken, now_s)
+        self._settled = len(seen.blobs) <= len(found) == self._fish and self._follower.all_swim
         well = len(found) >= 0.8 * self._fish and len(seen.blobs) <= 2 * self._fish + 2
         self._trouble_s = max(self._trouble_s + (-1 if well else 1) * tracker.step_s, 0)
         if well and self._trouble_s == 0:
@@ -83,9 +85,11 @@ class BackgroundFinder:
         return self.view.to_frame(found)
 
     def _survey_if_due(self, frame: Frame, now_s: float) -> None:
+        # A survey takes as long as dozens of frames, so the late ones are spared if all is well.
+        spared = self._settled and now_s >= _SURVEYS_S[3]
         scheduled = False
         while self._surveys_s and now_s >= self._surveys_s[0]:
-            scheduled = True
+            scheduled = not spared
             self._surveys_s.popleft()
         # An empty tank is looked at every second, so that fish are soon found when they are put in.
         troubled = self._trouble_s > (_KEEP_EVERY_S if self.scene is None else self._patience_s)
@@ -128,7 +132,7 @@ class BackgroundFinder:
 
     def _adopt(self, view: View, scene: Scene | None) -> None:
         self._follower.rescale(self.view.factor / view.factor)
-        self.view, self.scene = view, scene
+        self.view, self.scene, self._settled = view, scene, False
 
     def _misfit(self, view: View, scene: Scene, frame: Frame) -> int:
         return abs(scene.count(scene.compare(view.gray(frame)).blobs) - self._fish)

@@ -27,6 +27,10 @@ class Follower:
         self._rest_xy = np.zeros((fish, 2))
         self._rest_s = np.zeros(fish)
 
+    @property
+    def all_swim(self) -> bool:
+        return bool(self._rest_s.max() < 1.0)
+
     def rescale(self, factor: float) -> None:
         """For a new scene, whose pixels are `factor` times as many a side."""
         for distances in (self.tracker.xy, self.tracker.velocity, self._rest_xy):

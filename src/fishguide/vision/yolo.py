@@ -21,6 +21,10 @@ FAINT = 0.08
 MAX_OVERLAP = 0.55
 _SEARCHED_SIDES_PX = (160, 224, 320, 448, 640, 896, 1280, 1792, 2560)
 _SEARCHED_FRAMES = 4
+_EXPECTED_BONUS = 0.7
+_CLUTTER_CELLS = 64
+_CLUTTER_S = 0.3
+_CLUTTER_FORGOTTEN_S = 30.0
 _TROUBLE_S = 1.0
 _MAX_PATIENCE_S = 16.0
 
@@ -75,6 +79,8 @@ class YoloFinder:
         self._network = network
         self._tracker = Tracker(fish)
         self._sizes = np.ones((fish, 2))
+        self._clutter_s = np.zeros((_CLUTTER_CELLS, _CLUTTER_CELLS))
+        """For how long each part of the frame has lately held a box that was no fish."""
         self._trouble_s, self._patience_s = 0.0, _TROUBLE_S
         self.side_px = network.side_px
         """The longer side to which the view is scaled."""
@@ -121,6 +127,14 @@ class YoloFinder:
         length = float(np.hypot(*boxes.size[0]))
         spread = self._tracker.spread(length)[:, None]
         near = 1 - np.minimum(cdist(self._tracker.predicted(), boxes.xy) / (2 * spread), 1)
-        gain = np.maximum(boxes.confidence - SURE + SURE * near * (spread < 2 * length), 0)
+        cells = (boxes.xy / self.view.frame_px * _CLUTTER_CELLS).astype(int)
+        doubt = np.minimum(self._clutter_s[*cells.T] / _CLUTTER_S, 0.6)
+        bonus = _EXPECTED_BONUS * near * (spread < 2 * length)
+        gain = np.maximum(boxes.confidence * (1 - doubt) + bonus - SURE, 0)
         fish, chosen = linear_sum_assignment(-gain)
-        return boxes.take(np.sort(chosen[gain[fish, chosen] > 0]))
+        found = boxes.take(np.sort(chosen[gain[fish, chosen] > 0]))
+        if len(found) == self._fish:  # So a box away from all of them is a part of the tank.
+            step_s = self._tracker.step_s
+            self._clutter_s *= 1 - step_s / _CLUTTER_FORGOTTEN_S
+            self._clutter_s[*cells[cdist(boxes.xy, found.xy).min(axis=1) > length].T] += step_s
+        return found
