@@ -121,7 +121,7 @@ def test_the_backend_follows_the_settings():
         ("train --out p --set range=1", "not a known name"),
         ("train --out . --steps 5", "is a folder"),
         ("train --out p --recipe cooperative --beta 0.5", "--beta has no effect"),
-        ("evaluate paper --steps 0", "steps is 0"),
+        ("evaluate paper --steps 0", "steps is '0'"),
         ("evaluate paper --fish 5", "--school individual"),
         ("evaluate paper --school individual --agents many", "expected fixed"),
         ("evaluate paper --picture p.txt", ".png"),
