@@ -158,7 +158,8 @@ class Network:
         self.channels = int(metadata.get("channels", 3))
         if self.channels not in (1, 3):
             raise InputError(f"{self._source}: takes {self.channels} channels, not gray or colour.")
-        self.stride = max(int(metadata.get("stride", 32)), 1)
+        # Ultralytics states the stride of the output grid, which may be finer than inner layers.
+        self.stride = max(int(metadata.get("stride", 32)), 16)
         self.side_px = int(max(ast.literal_eval(metadata.get("imgsz", "[640]"))))
         """The longer side of the pictures that it was trained on."""
         arguments = ast.literal_eval(metadata.get("args", "{}"))
