@@ -179,7 +179,7 @@ def write_messages(folder, info, messages):
         for topic, ns, data in messages:
             bag.write(topic, ns, data)
             if topic == topics.REWARD:
-                bag.flush(durable=False)
+                bag.flush()
     return folder
 
 

@@ -47,8 +47,7 @@ def test_a_killed_recorder_leaves_its_finished_steps(run, out):
     run.children["recorder"].kill()
     last = int(run.finish(status=1).split("after step ")[1].split(".")[0])
     trial = load_trial(out)
-    # The trial may tick again before it learns of the death.
-    assert len(trial.steps) >= max(3, last - 3)
+    assert len(trial.steps) >= max(3, last - 1)
     assert not trial.complete
 
 

@@ -1,5 +1,6 @@
 """Finds the subcommand, runs it, and turns its failures into a message and an exit status."""
 
+import io
 import sys
 from importlib import import_module
 
@@ -59,6 +60,9 @@ def _build(chosen: str) -> typer.Typer:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal's encoding lacks must not end a command.
+        sys.stdout.reconfigure(errors="backslashreplace")
     chosen = next((word for word in sys.argv[1:] if not word.startswith("-")), "")
     try:
         _build(chosen)(prog_name="fishguide")

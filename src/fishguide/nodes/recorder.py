@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -34,6 +35,8 @@ class Recorder(Member):
         self._unannounced_end = {"outcome": "failed", "text": "The trial node was lost."}
         with self._disk():
             self._bag = BagWriter(plan.out, trial_info(plan), plan.started_ns)
+        self._syncer = ThreadPoolExecutor(1)
+        self._synced = self._syncer.submit(self._bag.sync)
         for topic in self.spec.subscribes:
             if topic not in (topics.EVENTS, PULSE):
                 self.listen(topic, partial(self._record, topic), raw=True)
@@ -57,6 +60,7 @@ class Recorder(Member):
         super().close()
         if not self._ended:
             self._write_event({"stamp_ns": self._last_ns, "kind": "end", **self._unannounced_end})
+        self._syncer.shutdown()
         with self._disk():
             self._bag.close()
         say(f"Recorded in {self.plan.out}")
@@ -79,8 +83,11 @@ class Recorder(Member):
 
     def _flush(self) -> None:
         with self._disk():
-            # A run in simulated time can be made again, so it need not wait for the disk.
-            self._bag.flush(durable=not self.plan.fast)
+            self._bag.flush()
+            # The disk may take long, so a thread waits for it. A fast run can be made again.
+            if self._synced.done() and not self.plan.fast:
+                self._synced.result()
+                self._synced = self._syncer.submit(self._bag.sync)
         self._flushed_ns = now_ns()
 
     def _look_after_disk(self) -> None:

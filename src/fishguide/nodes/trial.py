@@ -103,7 +103,7 @@ class Trial(Member):
             self.on_interrupt()
         elif "recorded_ns" in status:
             self._recorded_ns = status["recorded_ns"]
-            self._unrecorded_since_ns = 0 if self._recorded_ns == self._step_ns else now_ns()
+            self._unrecorded_since_ns = 0
             if self.plan.fast or self._waiting:
                 self._tick()
         elif not self._started and self._roll.all_ready():
@@ -121,11 +121,11 @@ class Trial(Member):
 
     def _tick(self) -> None:
         """The next step is due: by the clock, or with pace:=fast since the last one is recorded."""
-        done = self._step == self.plan.settings.steps
-        self._waiting = self._paused or (done and self._recorded_ns != self._step_ns)
+        # No step begins before the last is in the bag, so a crash can cost one step at most.
+        self._waiting = self._paused or self._recorded_ns != self._step_ns
         if self._over or self._waiting:
             return
-        if done:
+        if self._step == self.plan.settings.steps:
             self._complete()
             return
         if 0 < self._source_end_ns < self._next_ns - self.plan.settings.stale_s * 1e9:
@@ -135,7 +135,7 @@ class Trial(Member):
             self._keep_time()
         self._step += 1
         self._step_ns = self.simulated_ns = self._next_ns
-        self._unrecorded_since_ns = self._unrecorded_since_ns or now_ns()
+        self._unrecorded_since_ns = now_ns()
         self._send_step(topics.CONTROL, self._step_ns)
         # Each time follows from the last planned one, not from the clock, so delays do not add up.
         self._next_ns += self.plan.step_ns
@@ -149,7 +149,7 @@ class Trial(Member):
             self._next_ns += self._late_ns
             self.event(
                 "warning",
-                f"The computer stalled for {self._late_ns / 1e9:.1f} s before step "
+                f"The computer or its disk stalled for {self._late_ns / 1e9:.1f} s before step "
                 f"{self._step + 1}. The later steps are put back by as much.",
             )
 

@@ -81,11 +81,13 @@ class BagWriter:
         store, name = _typestore(), "std_msgs/msg/String"
         self.write(topic, time_ns, bytes(store.serialize_cdr(store.types[name](text), name)))
 
-    def flush(self, durable: bool = True) -> None:
-        """What is written now outlives this process and, if `durable`, a power cut."""
+    def flush(self) -> None:
+        """What is written now outlives this process."""
         self._mcap.flush()
-        if durable:
-            os.fsync(self._file.fileno())
+
+    def sync(self) -> None:
+        """What was flushed now outlives a power cut. Another thread may call this."""
+        os.fsync(self._file.fileno())
 
     def close(self) -> None:
         """Add the index and metadata.yaml. As with rosbag2, a cut bag has neither."""
@@ -94,7 +96,7 @@ class BagWriter:
         with self._file:
             self._mcap.finish()
             self._file.flush()
-            os.fsync(self._file.fileno())
+            self.sync()
         with replacing(self.folder / "metadata.yaml") as scratch:
             scratch.write_text(yaml.safe_dump(self._metadata(), sort_keys=False), encoding="utf-8")
 
