@@ -165,9 +165,9 @@ def pixels(ours: Policy, seeds: range) -> None:
 
 PARTS = {
     "rivals": (rivals, 30),
-    "sizes": (sizes, 8),
-    "outside": (outside, 6),
-    "pixels": (pixels, 6),
+    "sizes": (sizes, 4),
+    "outside": (outside, 4),
+    "pixels": (pixels, 4),
 }
 
 if __name__ == "__main__":

@@ -105,6 +105,6 @@ def experiments(trials: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("part", choices=["speed", "experiments"])
-    parser.add_argument("--trials", type=int, default=12, help="of each condition of Experiment B")
+    parser.add_argument("--trials", type=int, default=6, help="of each condition of Experiment B")
     given = parser.parse_args()
     speed() if given.part == "speed" else experiments(given.trials)
