@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from rosbags.highlevel import AnyReader
 
 from fishguide.analysis.analyze import Options, analyze, score
 from fishguide.analysis.metrics import RunningScore
@@ -74,6 +75,20 @@ def test_a_trial_worked_out_on_paper(tmp_path):
 def test_a_stored_bag_of_format_1_is_still_read():
     trial = only([Path(__file__).parents[1] / "formats/bag-1-worked"]).trials.iloc[0]
     assert trial["complete"] and trial["R"] == approx(1.1 / 3, abs=1e-4)
+
+
+def test_the_example_bag_is_read_whole():
+    """The recorder wrote it, in format 1. Its R is worked out again from the recorded rewards."""
+    bag = Path(__file__).parents[2] / "bags/example"
+    with AnyReader([bag]) as reader:
+        rewards = [c for c in reader.connections if c.topic == "/guide/reward"]
+        r_base = [
+            reader.deserialize(raw, c.msgtype).data[0] for c, _, raw in reader.messages(rewards)
+        ]
+    trial = only([bag]).trials.iloc[0]
+    assert trial["complete"] and trial["subjects"] == "simulated"
+    assert trial["valid_steps"] == len(r_base) == 60
+    assert trial["R"] == approx(np.mean(r_base), abs=1e-6)
 
 
 def test_box_plots_leave_outliers_beyond_the_whiskers(tmp_path):

@@ -135,5 +135,7 @@ def _train_cooperative(out: Path, steps: str | None, seed: int) -> None:
     given = checked(Training, {"steps": steps, "seed": seed})
     check_file(out)
     if find_spec("torch") is None:
-        raise InputError("recipe cooperative: PyTorch is not installed. Install fishguide[train].")
+        raise InputError(
+            "recipe cooperative needs PyTorch. In the clone, run `pip install '.[train]'`."
+        )
     import_module("fishguide.learning.mappo").train(out, given.steps if steps else None, seed)

@@ -84,7 +84,9 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask. Install fishguide[cluster].") from None
+        raise InputError(
+            "--scheduler needs Dask. In the clone, run `pip install '.[cluster]'`."
+        ) from None
     if not address.strip():
         raise InputError("--scheduler is empty. Give the address that `dask scheduler` printed.")
     try:

@@ -54,7 +54,7 @@ def backend_for(settings: Training) -> str:
     if backend != "torch" and settings.device != "cpu":
         raise InputError(f"device {settings.device} needs the backend torch, not {backend}.")
     if backend == "torch" and find_spec("torch") is None:
-        raise InputError("backend torch: PyTorch is not installed. Install fishguide[train].")
+        raise InputError("backend torch needs PyTorch. In the clone, run `pip install '.[train]'`.")
     return backend
 
 

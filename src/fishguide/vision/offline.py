@@ -40,7 +40,7 @@ def ultralytics() -> ModuleType:
     except ImportError as error:
         raise InputError(
             f"Training a detector or reading a .pt model needs {error.name}, which is not "
-            "installed. Run `pip install 'fishguide[train]'`."
+            "installed. In the clone, run `pip install '.[train]'`."
         ) from None
     cv2.setNumThreads(threads)
     module.settings.update(sync=False)
