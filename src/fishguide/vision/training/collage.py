@@ -34,7 +34,7 @@ class Collages:
         echo = rng.random() < 0.2
         boxes = []
         for centre, angle in _school(rng, side, length, sprites[0].upright):
-            sprite = sprites[rng.integers(len(sprites))]
+            sprite = sprites[int(rng.integers(len(sprites)))]
             matrix = _pose(sprite, length * rng.uniform(0.85, 1.15), angle, rng)
             strength = contrast * rng.uniform(0.8, 1.2)
             if echo:  # A faint mirror image or a shadow, which is no fish.
