@@ -9,9 +9,11 @@ on simulated fish. `videos` scores them on DATA/zebrafish8 and DATA/guppy8.
 """
 
 import argparse
+import os
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from importlib import import_module
 from pathlib import Path
 
 import cv2
@@ -26,6 +28,7 @@ from fishguide.sim.virtual_tank import VirtualTank
 from fishguide.stimulus.look import Look
 from fishguide.tables import read_table
 from fishguide.vision import checkpoints
+from fishguide.vision.detections import Detections
 from fishguide.vision.detectors import NAMES, PRIMING_FRAMES, make_detector
 from fishguide.vision.frames import Frame
 from fishguide.vision.network import SHIPPED, Network
@@ -40,6 +43,7 @@ FISH = 8
 NEAR_PX, FAR_PX = np.array(tank_corners_px(Tank()))
 LENGTH_PX = Look().fish_length_mm / Tank().width_mm * (FAR_PX - NEAR_PX)[0]
 SQUEEZE = 0.6
+TURN = 40
 
 
 def swimming(seed: int, seconds: float, fps: float) -> Iterator[tuple[Image, Points]]:
@@ -122,64 +126,74 @@ def speed() -> None:
     images = [image for image, _ in swimming(1, 2, 120)]
     arrays = [Frame.from_image(image, i, i / 120) for i, image in enumerate(images)]
     jpegs = [as_jpeg(frame) for frame in arrays]
-    network, view = Network(SHIPPED), View.of(arrays[0].size_px, None)
-    side_px = search_side(jpegs[::60], view, network, FISH)
+    whole, tank = (View.of(arrays[0].size_px, region) for region in (None, (*NEAR_PX, *FAR_PX)))
+    own, single = Network(SHIPPED), Network(SHIPPED, spare_cores=os.cpu_count() or 0)
+    side_px = search_side(jpegs[::60], whole, own, FISH)
     assert side_px is not None
+    tank_px = round(side_px * tank.size_px[0] / whole.size_px[0])
 
     base, yolo = Base.named("yolo"), ultralytics().YOLO
+    stock = yolo("yolov8n.yaml")  # Untrained, which only spares it some suppression.
     with tempfile.TemporaryDirectory() as folder:
+        checkpoints.write_checkpoint(stock.model, Path(folder, "stock.pt"))
+        v8n = Network(Path(folder, "stock.pt"))
         model = checkpoints.build(base.architecture, 1, base.weights).eval()
         checkpoints.write_checkpoint(model, Path(folder, "same.pt"))
         same = yolo(Path(folder, "same.pt"))
-    stock = yolo("yolov8n.yaml")  # Untrained, which only spares it some suppression.
 
     def predict_same(image: Image) -> np.ndarray:
         gray = cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)[..., None]
         return same.predict(gray, imgsz=side_px, conf=SURE, iou=MAX_OVERLAP)[0].boxes.xyxy.numpy()
 
-    def decoded(i: int) -> Image:
-        return as_jpeg(jpegs[i]).image
+    def boxes(view: View, network: Network, px: int) -> Callable[[Frame], Detections]:
+        return lambda frame: boxes_in(frame, view, network, px, SURE)
 
-    def detecting(name: str, frames: list[Frame]) -> Callable[[int], object]:
-        detector = make_detector(name, FISH)
+    def following(name: str, frames: list[Frame]) -> Callable[[Frame], Detections]:
+        detector = make_detector(name, FISH, tank.region)
         detector.prime(frames[:: len(frames) // PRIMING_FRAMES])
-        return lambda i: detector.detect(frames[i])
+        return detector.detect
 
-    runs: dict[str, tuple[Callable[[int], object], int]] = {
-        "array: yolo": (lambda i: boxes_in(arrays[i], view, network, side_px, SURE), 40),
-        "array: yolo, with identities": (detecting("yolo", arrays), 40),
-        "array: background, with identities": (detecting("background", arrays), 40),
-        "array: predict, same weights": (lambda i: predict_same(images[i]), 20),
-        "array: predict, YOLOv8n at 640": (lambda i: stock.predict(images[i], imgsz=640), 5),
-        "JPEG: yolo": (lambda i: boxes_in(jpegs[i], view, network, side_px, SURE), 40),
-        "JPEG: yolo, with identities": (detecting("yolo", jpegs), 40),
-        "JPEG: background, with identities": (detecting("background", jpegs), 40),
-        "JPEG: predict, same weights": (lambda i: predict_same(decoded(i)), 20),
-        "JPEG: predict, YOLOv8n at 640": (lambda i: stock.predict(decoded(i), imgsz=640), 5),
-    }
+    ours = {"yolo, tank": boxes(tank, own, tank_px), "yolo, whole": boxes(whole, own, side_px)}
     cv2.setNumThreads(1)
-    times_ms: dict[str, list[float]] = {name: [] for name in runs}
-    for first in range(0, len(images), 40):  # In turns, so that all meet the same load.
-        for name, (run, count) in runs.items():
-            for i in range(first, first + count):
-                start_s = time.perf_counter()
-                run(i)
-                times_ms[name].append(1e3 * (time.perf_counter() - start_s))
-    median_ms = {name: np.median(times[len(times) // 6 :]) for name, times in times_ms.items()}
-    print(f"From a 1280x720 frame to boxes. The network sees it {side_px} pixels wide.")
-    for name, ms in median_ms.items():
-        own_ms = median_ms[name.split(":")[0] + ": yolo"]
-        print(f"  {name:<36} {ms:7.2f} ms {ms / own_ms:6.1f} x yolo")
+    for kind, frames in (("array", arrays), ("JPEG", jpegs)):
+        print(f"From a 1280x720 {kind} to boxes: median ms, and times the first row")
+        time_in_turns(
+            frames,
+            {
+                **ours,
+                "yolo, tank, one thread": boxes(tank, single, tank_px),
+                "predict, same weights": lambda frame: predict_same(frame.image),
+                "yolo with identities": following("yolo", frames),
+                "background with identities": following("background", frames),
+                "YOLOv8n at 640": boxes(whole, v8n, 640),
+                "predict, YOLOv8n at 640": lambda frame: stock.predict(frame.image, imgsz=640),
+            },
+        )
+    print(f"predict chose {import_module('torch').get_num_threads()} thread(s).")
+    theirs = [predict_same(frame.image) for frame in arrays[::8]]
+    for name, run in ours.items():
+        found = [corners_of(run(frame)) for frame in arrays[::8]]
+        pairs = zip(theirs, found, strict=True)
+        gaps = np.concatenate([cdist(*pair, "chebyshev").min(axis=1) for pair in pairs])
+        print(
+            f"{name}: {sum(map(len, found))} boxes against predict's {len(gaps)}. The farthest "
+            f"edge differs by {np.median(gaps):.1f} px, and {np.percentile(gaps, 95):.1f} at 95%."
+        )
 
-    gaps, ours_count = [], 0
-    for frame in arrays[::8]:
-        ours = corners_of(boxes_in(frame, view, network, side_px, SURE))
-        gaps += cdist(predict_same(frame.image), ours, "chebyshev").min(axis=1).tolist()
-        ours_count += len(ours)
-    print(
-        f"Boxes: {ours_count} against predict's {len(gaps)}. The farthest edge differs by "
-        f"{np.median(gaps):.2f} px at the median, and {np.percentile(gaps, 95):.2f} px at 95%."
-    )
+
+def time_in_turns(frames: list[Frame], runs: dict[str, Callable[[Frame], object]]) -> None:
+    """All meet the same load. The first turn, in which networks are compiled, is left out."""
+    times_ms: dict[str, list[float]] = {name: [] for name in runs}
+    for first in range(0, len(frames), TURN):
+        for name, run in runs.items():
+            for frame in frames[first : first + TURN]:
+                fresh = as_jpeg(frame) if frame.is_jpeg else frame  # With no decoded copy.
+                start_s = time.perf_counter()
+                run(fresh)
+                times_ms[name].append(1e3 * (time.perf_counter() - start_s))
+    median_ms = [np.median(times[TURN:]) for times in times_ms.values()]
+    for name, ms in zip(runs, median_ms, strict=True):
+        print(f"  {name:<28} {ms:7.2f} {ms / median_ms[0]:6.1f}")
 
 
 if __name__ == "__main__":

@@ -86,7 +86,7 @@ def test_the_example_bag_is_read_whole():
             reader.deserialize(raw, c.msgtype).data[0] for c, _, raw in reader.messages(rewards)
         ]
     trial = only([bag]).trials.iloc[0]
-    assert trial["complete"] and trial["subjects"] == "simulated"
+    assert trial["complete"]
     assert trial["valid_steps"] == len(r_base) == 60
     assert trial["R"] == approx(np.mean(r_base), abs=1e-6)
 

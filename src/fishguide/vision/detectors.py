@@ -76,7 +76,9 @@ def check_detector(name_or_path: str) -> tuple[str, str]:
     return _identity(path)
 
 
-def make_detector(name_or_path: str, fish: int, region_px: Region | None = None) -> Detector:
+def make_detector(
+    name_or_path: str, fish: int, region_px: Region | None = None, spare_cores: int = 0
+) -> Detector:
     """`background`, `yolo` or a model file. Nothing outside `region_px` is looked at."""
     if not 1 <= fish <= MAX_FISH:
         raise InputError(f"fish is {fish}, but must lie between 1 and {MAX_FISH}.")
@@ -85,7 +87,8 @@ def make_detector(name_or_path: str, fish: int, region_px: Region | None = None)
         return Detector(name, sha256, partial(BackgroundFinder, fish=fish), region_px)
     path = model_path(name_or_path)
     name, sha256 = _identity(path)
-    return Detector(name, sha256, partial(YoloFinder, fish=fish, network=Network(path)), region_px)
+    network = Network(path, spare_cores)
+    return Detector(name, sha256, partial(YoloFinder, fish=fish, network=network), region_px)
 
 
 def model_path(name_or_path: str) -> Path:

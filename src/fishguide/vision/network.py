@@ -2,6 +2,7 @@
 
 import ast
 import json
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +21,8 @@ FORMAT_VERSION = 1
 MAX_MODEL_BYTES = 1_000_000_000
 _PADDING = (114, 114, 114)
 _MAX_CANDIDATES = 3000
+_MAX_THREADS = 2
+"""For the project's network, which is too small to share out further."""
 _EXPORT_ADVICE = "Export a detection model with `yolo export model=best.pt format=onnx`."
 
 
@@ -36,10 +39,14 @@ class Habits:
 
 
 class Network:
-    """`source` is an `.onnx` or `.pt` file. A `.pt` file runs on a GPU if there is one."""
+    """`source` is an `.onnx` or `.pt` file. A `.pt` file runs on a GPU if there is one.
 
-    def __init__(self, source: Path) -> None:
+    The project's own network leaves `spare_cores` to other work, as far as the machine has them.
+    """
+
+    def __init__(self, source: Path, spare_cores: int = 0) -> None:
         self._source = source
+        self._spare_cores = spare_cores
         self._model: Any = None
         self._on_gpu: Callable[[Image], np.ndarray] | None = None
         self._requests: dict[tuple[int, ...] | None, Any] = {}
@@ -108,8 +115,8 @@ class Network:
         model = self._model.clone()
         options = {"PERFORMANCE_HINT": "LATENCY", "ENABLE_CPU_PINNING": False}
         if self.habits and self.stride <= 16:
-            # The project's network is too small to share well, and the other nodes need a core.
-            options["INFERENCE_NUM_THREADS"] = 1
+            free = (os.cpu_count() or 1) - self._spare_cores
+            options["INFERENCE_NUM_THREADS"] = min(max(free, 1), _MAX_THREADS)
         try:
             model.reshape([1, self.channels, *(shape[1:3] if shape else (-1, -1))])
             steps = ov.preprocess.PrePostProcessor(model)

@@ -9,6 +9,9 @@ from fishguide.vision.detectors import PRIMING_FRAMES, Detector, make_detector
 from fishguide.vision.frames import Frame, UnreadableFrame
 from fishguide.vision.sources import open_source
 
+_SPARE_CORES = 2
+"""For the other nodes of the graph."""
+
 
 class TankDetector:
     """If the rig does not give the frames' size, the first frame does."""
@@ -41,5 +44,6 @@ class TankDetector:
     def _for(self, size_px: tuple[int, int]) -> tuple[CameraMap, Detector]:
         if self._made is None or self._made[0] != size_px:
             camera = CameraMap(self._rig, size_px)
-            self._made = size_px, camera, make_detector(self._name, self._fish, camera.region_px())
+            detector = make_detector(self._name, self._fish, camera.region_px(), _SPARE_CORES)
+            self._made = size_px, camera, detector
         return self._made[1:]
