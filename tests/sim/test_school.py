@@ -101,10 +101,11 @@ def test_the_fit_aims_at_the_papers_own_trials(shared):
 def test_the_fit_finds_known_traits():
     truth = Traits(wall_rad=1.9, white_gain=0.9, gray_gain=0.6, black_gain=0.3, size_exponent=1.0)
     looks = [look for look, *_ in fit_traits.EXPERIMENT_A.values()]
-    observed = [fit_traits.simulate([truth] * 24, look, seed=3).mean(axis=0) for look in looks]
-    found, _ = fit_traits.fit(np.array(observed), Traits(), trials=128)
+    observed = [fit_traits.simulate([truth] * 96, look, seed=3).mean(axis=0) for look in looks]
+    found, _ = fit_traits.fit(np.array(observed), Traits(), trials=512)
     for name in fit_traits.BOUNDS:
-        assert getattr(found, name) == approx(getattr(truth, name), rel=0.2), name
+        share = 0.3 if name == "size_exponent" else 0.1  # The fit states its bias in the exponent.
+        assert getattr(found, name) == approx(getattr(truth, name), rel=share), name
 
 
 def test_guidance_fades_as_the_school_grows():

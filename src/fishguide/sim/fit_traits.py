@@ -1,8 +1,11 @@
 """Fits the individual school to the paper's Experiment A: `python -m fishguide.sim.fit_traits`.
 
-A look acts on the fish through one number, the pull of an image. So a trial's outcome depends on
+A look acts on the fish mainly through one number, the pull of an image. So an outcome depends on
 two: the wall's turn and the pull. Trials spread over those give a smooth surface, on
 which least squares finds the traits; then the search is repeated closer to the answer.
+
+That neglects the tighter diamond of smaller images, which lowers R by about 0.014. The size
+exponent takes this up, and comes out 0.1 to 0.2 too high.
 """
 
 from collections.abc import Callable, Sequence
