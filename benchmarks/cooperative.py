@@ -130,7 +130,8 @@ def outside(ours: Policy, seeds: range) -> None:
 def filmed_trial(policy: Policy, seed: int) -> tuple[float, float]:
     """R of the true positions, and the share of fish found, when the policy sees pixels alone."""
     protocol, motion, corners = Protocol(), AgentMotion(), tank_corners_px(Tank())
-    tank, detector = VirtualTank(8, seed, SINGLE), make_detector("background", 8, corners)
+    tank = VirtualTank(8, seed, SINGLE)
+    detector = make_detector("background", 8, (*corners[0], *corners[1]))
     agents, keeper = Agents(3, motion.lag_rate_per_s), ReferenceKeeper(keep_s=3)
     policy.reset(seed=seed)
     truth, directions, found = [], [], []
@@ -165,9 +166,9 @@ def pixels(ours: Policy, seeds: range) -> None:
 
 PARTS = {
     "rivals": (rivals, 30),
-    "sizes": (sizes, 4),
-    "outside": (outside, 4),
-    "pixels": (pixels, 4),
+    "sizes": (sizes, 8),
+    "outside": (outside, 8),
+    "pixels": (pixels, 12),
 }
 
 if __name__ == "__main__":
