@@ -33,7 +33,7 @@ def command(
             "policy": policy,
             "seed": number,
             "steps": steps,
-            "switch_every": steps // 2,
+            "switch_every": max(steps // 4, 1),
             "out": str(out / "bags" / f"{policy}-{repeat}"),
         }
         if status := run_graph(trial_graph("sim", arguments)):
