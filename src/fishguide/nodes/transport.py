@@ -30,7 +30,7 @@ _PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
     <useBuiltinTransports>false</useBuiltinTransports>
     <builtin>
       <discovery_config>
-        <leaseAnnouncement><sec>0</sec><nanosec>700000000</nanosec></leaseAnnouncement>
+        <leaseAnnouncement><sec>0</sec><nanosec>{announce_ns}</nanosec></leaseAnnouncement>
       </discovery_config>{peers}
     </builtin>
   </rtps></participant>
@@ -42,7 +42,8 @@ _PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
 """
 _LOOPBACK = "<interfaceWhiteList><address>127.0.0.1</address></interfaceWhiteList>"
 # Naming a unicast locator stops the default multicast one. Announcing to the local ports lets a
-# plain `ros2 topic echo`, which knows nothing of this profile, find the graph.
+# plain `ros2 topic echo`, which knows nothing of this profile, find the graph. It listens for
+# half a second only, so local nodes announce themselves several times within that.
 _LOCAL_PEERS = """
       <metatrafficUnicastLocatorList>
         <locator><udpv4><address>127.0.0.1</address></udpv4></locator>
@@ -57,6 +58,7 @@ def dds_profile(network: str, segment_mb: int) -> str:
     local = network == "local"
     return _PROFILE.format(
         segment_bytes=segment_mb << 20,
+        announce_ns=100_000_000 if local else 700_000_000,
         interfaces=_LOOPBACK if local else "",
         peers=_LOCAL_PEERS if local else "",
         heartbeat="heartbeat_period" if _is_fast_dds_3() else "heartbeatPeriod",
