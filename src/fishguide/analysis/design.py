@@ -1,12 +1,12 @@
 """Finds the series and their factors in the trials' own settings, so that none is pooled unseen."""
 
-import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from natsort import natsort_keygen
 
+from fishguide.analysis.identity import identity_of
 from fishguide.analysis.record import Record
 from fishguide.errors import InputError, suggestion
 
@@ -126,20 +126,12 @@ def _levels(records: Sequence[Record]) -> dict[Record, dict[str, str]]:
         row["date"] = record.date or _UNKNOWN
         levels[record] = row
     for part in ("policy", "detector"):
-        hashes = defaultdict(set)
-        for record, row in levels.items():
-            name = str(record.info.get(part, {}).get("name") or row[part])
-            # Each yoked trial replays another bag, and together they are one condition.
-            row[part] = "yoked" if name.startswith("yoked") else re.split(r"[/\\]", name)[-1]
-            hashes[row[part]].add(_hash(record, part))
-        for record, row in levels.items():
-            if len(hashes[row[part]] - {""}) > 1 and row[part] not in ("yoked", "none"):
-                row[part] += f" ({_hash(record, part)[:7] or _UNKNOWN})"
+        used = {record: identity_of(record.info, part) for record in records}
+        kinds = Counter(each.name for each in set(used.values()) if each.known)
+        for record, each in used.items():
+            several = kinds[each.name] > 1 and each.name not in ("yoked", "none")
+            levels[record][part] = each.label if several else each.name
     return levels
-
-
-def _hash(record: Record, part: str) -> str:
-    return str(record.info.get(part, {}).get("sha256") or "")
 
 
 def _values(series: Series, name: str) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from fishguide import __version__
 from fishguide.analysis.cleaning import MIN_DETECTIONS, Cleaning
 from fishguide.analysis.design import Series, level_label, level_order
+from fishguide.analysis.identity import Identity, identity_of
 from fishguide.analysis.mixed import Model
 from fishguide.analysis.record import Record
 from fishguide.analysis.results import SeriesResult
@@ -162,10 +163,9 @@ def methods(result: SeriesResult, cleaning: Cleaning) -> str:
     def recorded(read: Callable[[Record], object]) -> list[str]:
         return sorted({str(value) for record in records if (value := read(record))})
 
-    def identity(part: str) -> str:
-        hashes = recorded(lambda r: str(r.info.get(part, {}).get("sha256") or "")[:12])
-        return f" (SHA-256 {listing(hashes)})" if 0 < len(hashes) <= 3 else ""
-
+    detectors, policies = (
+        {identity_of(record.info, part) for record in records} for part in ("detector", "policy")
+    )
     dates = recorded(lambda record: record.date)
     versions = recorded(lambda record: record.info.get("versions", {}).get("fishguide"))
     temperatures = sorted(
@@ -184,10 +184,9 @@ def methods(result: SeriesResult, cleaning: Cleaning) -> str:
         say("A trial had {} control steps of {} s.", "steps", "step_s"),
         say("The target end changed every {} steps.", "switch_every"),
         "The simulator's true positions were used, with no detector."
-        if values("detector") == "ideal"
-        else say("Fish were found with the detector {}", "detector")
-        + (f"{identity('detector')}." if values("detector") else ""),
-        *(_stimulus(say, shown, identity("policy")) if shown else ()),
+        if {each.name for each in detectors} == {"ideal"}
+        else _identified("Fish were found with the detector", detectors),
+        *(_stimulus(say, shown, _identified("The policy was", policies)) if shown else ()),
         "With the policy none, no image was shown." if len(shown) < len(records) else "",
         "At each step, the most confident detections were kept, up to the group size.",
         _cleaning(records, cleaning),
@@ -199,11 +198,27 @@ def methods(result: SeriesResult, cleaning: Cleaning) -> str:
     return " ".join(filter(None, sentences))
 
 
+def _identified(opening: str, used: set[Identity]) -> str:
+    """A sentence that names each, with its version if it is built in, and else with its hash."""
+    names = sorted({each.name for each in used}, key=level_order)
+    if "unknown" in names:
+        return ""
+    parts = []
+    for name in names:
+        own = [each for each in used if each.name == name]
+        versions = [str(v) for v in sorted(each.version for each in own if each.version)]
+        hashes = sorted(each.sha256[:12] for each in own if each.sha256)
+        marks = [f"version {listing(versions, 'or')}"] if versions else []
+        marks += [f"SHA-256 {listing(hashes, 'or')}"] if 0 < len(hashes) <= 3 else []
+        parts.append(f"{name} ({', or '.join(marks)})" if marks else name)
+    return f"{opening} {listing(parts, 'or')}."
+
+
 def _span(ordered: Sequence[str]) -> str:
     return ordered[0] if ordered[0] == ordered[-1] else f"{ordered[0]} to {ordered[-1]}"
 
 
-def _stimulus(say: Callable[..., str], shown: list[Record], policy_hash: str) -> list[str]:
+def _stimulus(say: Callable[..., str], shown: list[Record], policy: str) -> list[str]:
     setups = {
         (str(record.settings["agents"]), record.settings.get("images"))
         for record in shown
@@ -214,11 +229,10 @@ def _stimulus(say: Callable[..., str], shown: list[Record], policy_hash: str) ->
         + (f" ({count(images, 'image')})" if isinstance(images, int) else "")
         for kind, images in sorted(setups, key=lambda setup: (level_order(setup[0]), str(setup[1])))
     ]
-    policy = say("The policy was {}", "policy")
     return [
         say("Fish images were {}, on a {} background.", "size", "background"),
         f"The screen showed {listing(agents, 'or')}." if agents else "",
-        f"{policy}{policy_hash}." if policy else "",
+        policy,
         say(
             "An agent's target moved by {} tank units a step, and the agent followed it with a "
             "first-order lag of {} per second.",

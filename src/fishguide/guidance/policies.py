@@ -6,10 +6,10 @@ from pathlib import Path
 
 from fishguide import __version__
 from fishguide.errors import InputError, suggestion
-from fishguide.files import sha256_of
 from fishguide.guidance import rules
 from fishguide.guidance.policy import Policy
 from fishguide.guidance.policy_file import read_policy
+from fishguide.guidance.versions import RULE_VERSIONS
 
 SUFFIX = ".safetensors"
 SHIPPED = Path(__file__).parent / "data"
@@ -35,7 +35,7 @@ def load_policy(name_or_path: str | os.PathLike[str]) -> Policy:
     text = os.fspath(name_or_path)
     if isinstance(name_or_path, str):
         if text in RULES:
-            return RULES[text](text, sha256_of(Path(rules.__file__)))
+            return RULES[text](text, RULE_VERSIONS[text].sha256, RULE_VERSIONS[text].version)
         if text in policy_names():
             return _from_file(text, SHIPPED / f"{text}{SUFFIX}")
         if not (os.sep in text or "." in text or os.path.lexists(text)):

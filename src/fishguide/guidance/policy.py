@@ -19,7 +19,9 @@ class Policy(ABC):
 
     name: str
     sha256: str
-    """Of the policy's file, or of its source code if it is a rule."""
+    """Of the policy's file, or what stands for its version if it is a built-in rule."""
+    version: int | None
+    """Only a built-in rule has one."""
     beta: float | None = None
     """The weight of r_school in the reward that it was trained with, if it had one."""
     sampled: bool = False
@@ -27,8 +29,8 @@ class Policy(ABC):
     needs_fish: bool = False
     """Whether it looks at single fish and at other agents. If not, each agent acts alone."""
 
-    def __init__(self, name: str, sha256: str) -> None:
-        self.name, self.sha256 = name, sha256
+    def __init__(self, name: str, sha256: str, version: int | None = None) -> None:
+        self.name, self.sha256, self.version = name, sha256, version
         self.reset()
 
     def reset(self, seed: int | None = None, motion: AgentMotion | None = None) -> None:

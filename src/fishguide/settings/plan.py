@@ -1,9 +1,9 @@
 """A trial with every choice made and checked: all that its nodes are told."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, model_serializer
 
 from fishguide.guidance.protocol import Protocol
 from fishguide.settings.rig import Rig
@@ -16,6 +16,12 @@ SourceKind = Literal["virtual", "file", "device", "topic"]
 class Identity(BaseModel):
     name: str
     sha256: str
+    version: int | None = None
+    """Only a built-in detector or rule has one."""
+
+    @model_serializer
+    def _without_absent(self) -> dict[str, Any]:
+        return {key: value for key, value in self if value is not None}
 
 
 class Plan(BaseModel):

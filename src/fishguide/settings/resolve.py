@@ -11,7 +11,6 @@ from typing import Any
 
 from fishguide.arena.camera_map import CameraMap, screen_map
 from fishguide.errors import InputError
-from fishguide.files import sha256_of
 from fishguide.guidance.policies import load_policy
 from fishguide.guidance.yoked import YOKED, read_yoked
 from fishguide.lab.checks import quick_checks
@@ -23,10 +22,11 @@ from fishguide.settings.trial import TrialSettings
 from fishguide.sim.camera_view import FRAME_SIZE_PX, tank_corners_px
 from fishguide.stimulus.sprite import load_sprite
 from fishguide.stimulus.window import check_display, connected_displays
-from fishguide.vision.detectors import check_detector
+from fishguide.vision.detectors import identify_detector
 from fishguide.vision.sources import Source, open_source
 from fishguide.vision.tank_detector import TankDetector
 from fishguide.vision.usb import UsbCamera
+from fishguide.vision.versions import bare_name
 
 _TOPIC_NAME = re.compile(r"(/[A-Za-z_][A-Za-z0-9_]*)+")
 
@@ -84,7 +84,7 @@ class _Resolver:
             series=settings.series or self.experiment,
             rig=self.layers.rig_path and str(self.layers.rig_path.absolute()),
             policy=_lowered(settings.policy, "none"),
-            detector=_lowered(settings.detector, "ideal"),
+            detector=bare_name(_lowered(settings.detector, "ideal")),
         )
 
     def _combinations(self) -> None:
@@ -111,10 +111,7 @@ class _Resolver:
                 raise InputError(f"{name}:=true needs frames, and detector:=ideal draws none.")
 
     def _detector(self) -> Identity:
-        if self.settings.detector == "ideal":
-            return Identity(name="ideal", sha256=_source_hash("sim/virtual_tank.py"))
-        name, sha256 = check_detector(self.settings.detector)
-        return Identity(name=name, sha256=sha256)
+        return Identity(**identify_detector(self.settings.detector))
 
     def _camera(self) -> None:
         camera = self.settings.camera or "virtual"
@@ -180,7 +177,7 @@ class _Resolver:
         policy = load_policy(settings.policy)
         if settings.policy != "none":
             policy.check_agents(agent_count(settings))
-        return Identity(name=policy.name, sha256=policy.sha256)
+        return Identity(name=policy.name, sha256=policy.sha256, version=policy.version)
 
     def _images(self) -> None:
         settings, agents = self.settings, agent_count(self.settings)
@@ -224,10 +221,6 @@ class _Resolver:
 
 def _lowered(value: str, word: str) -> str:
     return word if value.lower() == word else value
-
-
-def _source_hash(path: str) -> str:
-    return sha256_of(Path(__file__).parents[1] / path)
 
 
 def _virtual_rig(rig: Rig, fps: float) -> Rig:

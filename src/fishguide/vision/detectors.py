@@ -1,11 +1,10 @@
 """Makes a detector from its name or its model file."""
 
-import hashlib
 import os
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 from fishguide.errors import InputError, suggestion
 from fishguide.files import sha256_of
@@ -13,6 +12,12 @@ from fishguide.vision.background import BackgroundFinder
 from fishguide.vision.detections import Detections
 from fishguide.vision.frames import Frame, UnreadableFrame
 from fishguide.vision.network import SHIPPED, Network
+from fishguide.vision.versions import (
+    DETECTOR_VERSIONS,
+    MODEL_SUFFIXES,
+    YOLO_WEIGHTS_SHA256,
+    bare_name,
+)
 from fishguide.vision.view import Region, View
 from fishguide.vision.yolo import YoloFinder
 
@@ -20,8 +25,6 @@ NAMES = ("background", "yolo")
 MAX_FISH = 500
 PRIMING_FRAMES = 24
 """A good number of frames to give to `Detector.prime`."""
-
-_BACKGROUND_MODULES = "background blobs following scene splitting survey tracker view"
 
 
 class _Finder(Protocol):
@@ -64,16 +67,17 @@ class Detector:
         return self._finder[1]
 
 
+def identify_detector(name_or_path: str) -> dict[str, Any]:
+    """A bag's `detector` entry: `name`, `sha256` and, for a built-in one, `version`."""
+    if bare_name(name_or_path) == "ideal":
+        return _of_built_in("ideal")
+    return _of_frame_detector(name_or_path)
+
+
 def check_detector(name_or_path: str) -> tuple[str, str]:
-    """The detector's name, and the SHA-256 of its model file or of its source code."""
-    if name_or_path == "background":
-        here = Path(__file__).parent
-        code = b"".join((here / f"{name}.py").read_bytes() for name in _BACKGROUND_MODULES.split())
-        return name_or_path, hashlib.sha256(code).hexdigest()
-    path = model_path(name_or_path)
-    if path != SHIPPED:
-        Network(path)
-    return _identity(path)
+    """The name and SHA-256 of a detector that can be run on frames, which `ideal` cannot."""
+    entry = _of_frame_detector(name_or_path)
+    return entry["name"], entry["sha256"]
 
 
 def make_detector(
@@ -82,21 +86,21 @@ def make_detector(
     """`background`, `yolo` or a model file. Nothing outside `region_px` is looked at."""
     if not 1 <= fish <= MAX_FISH:
         raise InputError(f"fish is {fish}, but must lie between 1 and {MAX_FISH}.")
-    if name_or_path == "background":
+    if bare_name(name_or_path) == "background":
         name, sha256 = check_detector(name_or_path)
         return Detector(name, sha256, partial(BackgroundFinder, fish=fish), region_px)
     path = model_path(name_or_path)
-    name, sha256 = _identity(path)
-    network = Network(path, spare_cores)
-    return Detector(name, sha256, partial(YoloFinder, fish=fish, network=network), region_px)
+    entry = _of_model(path)
+    make = partial(YoloFinder, fish=fish, network=Network(path, spare_cores))
+    return Detector(entry["name"], entry["sha256"], make, region_px)
 
 
 def model_path(name_or_path: str) -> Path:
     """The file of `yolo`, or the given model file, which must exist."""
-    if name_or_path == "yolo":
+    if bare_name(name_or_path) == "yolo":
         return SHIPPED
     path = Path(name_or_path).expanduser()
-    if path.suffix.lower() not in (".onnx", ".pt"):
+    if path.suffix.lower() not in MODEL_SUFFIXES:
         raise InputError(
             f"detector {name_or_path}: is neither a known name nor an .onnx or .pt file. "
             + suggestion(name_or_path, NAMES)
@@ -106,8 +110,26 @@ def model_path(name_or_path: str) -> Path:
     return path
 
 
-def _identity(path: Path) -> tuple[str, str]:
-    return "yolo" if path == SHIPPED else path.name, sha256_of(path)
+def _of_frame_detector(name_or_path: str) -> dict[str, Any]:
+    if bare_name(name_or_path) == "background":
+        return _of_built_in("background")
+    path = model_path(name_or_path)
+    if path != SHIPPED:
+        Network(path)
+    return _of_model(path)
+
+
+def _of_built_in(name: str) -> dict[str, Any]:
+    built_in = DETECTOR_VERSIONS[name]
+    return {"name": name, "sha256": built_in.sha256, "version": built_in.version}
+
+
+def _of_model(path: Path) -> dict[str, Any]:
+    sha256 = sha256_of(path)
+    # Other weights in the shipped file's place are no version of ours.
+    if path == SHIPPED and sha256 == YOLO_WEIGHTS_SHA256:
+        return _of_built_in("yolo")
+    return {"name": "yolo" if path == SHIPPED else path.name, "sha256": sha256}
 
 
 def _is_readable(frame: Frame) -> bool:

@@ -16,6 +16,7 @@ from fishguide.vision.network import FORMAT_VERSION, SHIPPED, Network
 from fishguide.vision.offline import ultralytics
 from fishguide.vision.overlay import sheet
 from fishguide.vision.training.lessons import FISH_PX, Lesson
+from fishguide.vision.versions import bare_name
 from fishguide.vision.view import View
 from fishguide.vision.yolo import SURE, boxes_in
 
@@ -37,7 +38,7 @@ class Base:
         ultralytics()
         if name == "none":
             return cls(checkpoints.ARCHITECTURE, {}, rate=0.004)
-        if name == "yolo":
+        if bare_name(name) == "yolo":
             from safetensors.torch import load_file
 
             return cls(checkpoints.ARCHITECTURE, load_file(SHIPPED.with_suffix(".safetensors")))

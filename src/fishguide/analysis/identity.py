@@ -1,0 +1,46 @@
+"""Which detector or policy a trial used: a built-in one by its version, any other by its hash."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from fishguide.guidance.versions import RULE_VERSIONS
+from fishguide.vision.versions import DETECTOR_VERSIONS
+
+_BUILT_IN = {"policy": RULE_VERSIONS, "detector": DETECTOR_VERSIONS}
+
+
+@dataclass(frozen=True)
+class Identity:
+    """Two are equal if their trials are comparable."""
+
+    name: str
+    version: int | None = None
+    sha256: str = ""
+    """Empty if there is a version, or if the bag does not say."""
+
+    @property
+    def known(self) -> bool:
+        return bool(self.version or self.sha256)
+
+    @property
+    def label(self) -> str:
+        """Tells it from others of its name."""
+        if self.version:
+            return f"{self.name}@{self.version}"
+        return f"{self.name} ({self.sha256[:7] or 'unknown'})"
+
+
+def identity_of(info: Mapping[str, Any], part: str) -> Identity:
+    """`part` is `policy` or `detector`."""
+    entry = info.get(part, {})
+    name = str(entry.get("name") or info.get("settings", {}).get(part) or "unknown")
+    # Each yoked trial replays another bag, and together they are one condition.
+    name = "yoked" if name.startswith("yoked") else re.split(r"[/\\]", name)[-1]
+    version, sha256 = entry.get("version"), str(entry.get("sha256") or "")
+    if isinstance(version, int) and version > 0:
+        return Identity(name, version)
+    if name in _BUILT_IN[part] and sha256 == _BUILT_IN[part][name].first_sha256:
+        return Identity(name, 1)
+    return Identity(name, sha256=sha256)

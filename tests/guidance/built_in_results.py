@@ -1,0 +1,89 @@
+"""What each built-in detector and rule gives on a fixed input, as rows of numbers.
+
+After raising a version, store its results with
+
+    PYTHONPATH=tests python -m guidance.built_in_results NAME@VERSION
+"""
+
+import sys
+from functools import partial
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+
+from fishguide import load_policy
+from fishguide.sim.virtual_tank import VirtualTank
+from fishguide.stimulus.look import Look
+from fishguide.vision.detectors import make_detector
+from fishguide.vision.network import openvino
+from vision.films import Film
+
+STORED = Path(__file__).parents[1] / "formats" / "built-in-results"
+
+
+def detections(name):
+    """A row for each frame and fish: x, y, width and height in pixels, and confidence in tens.
+
+    The first film is seen as a camera's is, and the second, whose fish touch, as a video's.
+    """
+    rows = []
+    crowded = Film(fish=8, water=40, body=170, size=(240, 180), seed=1)
+    for film, primed in ((Film(), False), (crowded, True)):
+        frames, _ = film.frames(30, fps=10)
+        detector = make_detector(name, film.fish)
+        if primed:
+            detector.prime(frames[::3])
+        for frame in frames:
+            found = detector.detect(frame)
+            block = np.full((film.fish, 5), np.nan)
+            block[found.ids] = np.column_stack([found.xy, found.size, 10 * found.confidence])
+            rows.append(block)
+    return np.concatenate(rows)
+
+
+def yolo_detections():
+    """In 32 bits, where OpenVINO would choose 16 on some processors."""
+    core = openvino().Core
+    compile_model = core.compile_model
+
+    def in_32_bits(self, model, device, options):
+        return compile_model(self, model, device, options | {"INFERENCE_PRECISION_HINT": "f32"})
+
+    with patch.object(core, "compile_model", in_32_bits):
+        return detections("yolo")
+
+
+def true_positions():
+    """Only a few seconds, since a school magnifies the differences of rounding."""
+    tank, rows = VirtualTank(4, 1, Look()), []
+    for time_s in (0.5, 1.0, 2.0, 3.0):
+        tank.advance(time_s, [[0.8, 0.5]], [0.0])
+        rows.append(np.hstack([tank.fish_xy, tank.fish_size]))
+    return np.concatenate(rows)
+
+
+def actions(name, agents):
+    """A row for each step: the number of actions, and the actions."""
+    policy, rng = load_policy(name), np.random.default_rng(0)
+    policy.reset(seed=1)
+    chosen = [policy.act(*rng.random((2, agents, 2)), way) for way in (1, -1) * 40]
+    return np.array([[len(each), *each] for each in chosen], dtype=float)
+
+
+# How the results come about, and by how much another processor may change a number.
+RESULTS = {
+    "background": (partial(detections, "background"), 0.1),
+    "yolo": (yolo_detections, 0.2),
+    "ideal": (true_positions, 0.001),
+    "lead": (partial(actions, "lead", 3), 0),
+    "random": (partial(actions, "random", 3), 0),
+    "none": (partial(actions, "none", 0), 0),
+}
+
+if __name__ == "__main__":
+    for versioned in sys.argv[1:]:
+        results = RESULTS[versioned.partition("@")[0]][0]()
+        # The results of a version are never replaced.
+        with (STORED / f"{versioned}.csv").open("x") as file:
+            np.savetxt(file, results, "%.5g", ",")

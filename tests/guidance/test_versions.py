@@ -1,0 +1,156 @@
+"""A built-in detector or rule is known by its version, and a version stands for its results."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from fishguide import InputError, load_policy, load_trial
+from fishguide.analysis.analyze import score
+from fishguide.analysis.wording import methods
+from fishguide.files import sha256_of
+from fishguide.guidance.policies import RULES
+from fishguide.guidance.versions import RULE_VERSIONS, BuiltIn
+from fishguide.vision import detectors
+from fishguide.vision.detectors import check_detector, identify_detector, make_detector
+from fishguide.vision.network import SHIPPED
+from fishguide.vision.versions import DETECTOR_VERSIONS, YOLO_WEIGHTS_SHA256
+from guidance.built_in_results import RESULTS, STORED
+from made_bags import random_school, trial_info, trial_messages, write_messages
+
+FORMATS = Path(__file__).parents[1] / "formats"
+BUILT_IN = RULE_VERSIONS | DETECTOR_VERSIONS
+
+# As fishguide 0.1.0 wrote them into its bags.
+RELEASED = {
+    "background": "e65bfcacb139d50a1feb88c823606dd861169c4643528c50b4a16f02950bd708",
+    "ideal": "926a02ed2f7256910293fe9e8ed8ea2811c57a5e029e86a2514213e3e35ffb3d",
+    "yolo": "9ed7a2bc865db66f1256be049fd3bb9d10f74c46a5df1c6260b53be51102ae5e",
+} | dict.fromkeys(
+    ("lead", "random", "none"), "13807edfa1cf285bf022dc694ed20fb55e51a43122a81ba2fea2a93a87fdb9f5"
+)
+
+
+@pytest.mark.parametrize("name", sorted({*BUILT_IN, *RULES, *detectors.NAMES}))
+def test_results_change_only_with_the_version(name):
+    versioned = f"{name}@{BUILT_IN[name].version}"
+    stored = np.loadtxt(STORED / f"{versioned}.csv", delimiter=",", ndmin=2)
+    compute, tolerance = RESULTS[name]
+    changed = ~np.isclose(compute(), stored, rtol=0, atol=tolerance, equal_nan=True).all(axis=1)
+    # On another processor, a pixel or a box at a threshold may fall the other way.
+    allowed = 3 if name in detectors.NAMES else 0
+    assert changed.sum() <= allowed, (
+        f"{changed.sum()} of {len(stored)} results of {versioned} have changed. If that is meant, "
+        "raise its version, and store the new results as built_in_results.py says."
+    )
+
+
+def test_other_weights_are_not_a_version_of_yolo(monkeypatch):
+    assert sha256_of(SHIPPED) == YOLO_WEIGHTS_SHA256, "New weights need a new version of yolo."
+    other = FORMATS / "detector-1.onnx"
+    monkeypatch.setattr(detectors, "SHIPPED", other)
+    assert identify_detector("yolo") == {"name": "yolo", "sha256": sha256_of(other)}
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_version_1_keeps_the_released_hash_and_a_later_one_gets_its_own(name):
+    first, second = (BuiltIn(name, n, BUILT_IN[name].first_sha256) for n in (1, 2))
+    assert first.sha256 == RELEASED[name] != second.sha256
+    assert len(second.sha256) == 64
+
+
+def test_a_rule_has_a_version_and_a_policy_file_has_none():
+    lead = load_policy("lead")
+    assert (lead.version, lead.sha256) == (1, RELEASED["lead"])
+    assert load_policy("paper").version is None
+
+
+@pytest.mark.parametrize("name", ["background", "yolo", "ideal"])
+def test_a_detector_is_named_with_or_without_its_version(name):
+    entry = {"name": name, "sha256": RELEASED[name], "version": 1}
+    assert identify_detector(name) == identify_detector(f"{name}@1") == entry
+    if name != "ideal":
+        made = make_detector(f"{name}@1", 3)
+        assert check_detector(f"{name}@1") == (made.name, made.sha256) == (name, RELEASED[name])
+
+
+@pytest.mark.parametrize("given", ["background@2", "yolo@0", "ideal@", "background@1.0"])
+def test_an_unknown_version_is_refused_with_the_one_there_is(given):
+    name = given.partition("@")[0]
+    for use in (identify_detector, check_detector, lambda text: make_detector(text, 3)):
+        with pytest.raises(InputError, match=f"no such version of {name}. Give {name}@1"):
+            use(given)
+
+
+def test_a_model_file_may_have_an_at_in_its_name(tmp_path, monkeypatch):
+    model = shutil.copy(FORMATS / "detector-1.onnx", tmp_path / "yolo@2.onnx")
+    monkeypatch.chdir(tmp_path)
+    assert identify_detector("yolo@2.onnx") == {"name": "yolo@2.onnx", "sha256": sha256_of(model)}
+
+
+def analysed(folder, part, entries):
+    """The series of one trial for each entry, and their methods texts."""
+    for seed, entry in enumerate(entries):
+        info = trial_info(3, 8, **{part: entry["name"]}) | {part: entry}
+        write_messages(folder / str(seed), info, trial_messages(info, random_school(seed)))
+    study = score([folder])
+    return [r.series for r in study.results], [methods(r, study.cleaning) for r in study.results]
+
+
+def test_a_series_is_divided_where_the_detectors_version_differs(tmp_path):
+    entries = [
+        {"sha256": RELEASED["background"]},
+        {"sha256": RELEASED["background"], "version": 1},
+        {"sha256": "b" * 64, "version": 2},
+        {"sha256": "c" * 64},
+    ]
+    series, texts = analysed(tmp_path, "detector", [e | {"name": "background"} for e in entries])
+    assert {each.name: len(each.records) for each in series} == {
+        "expA (detector background (ccccccc))": 1,
+        "expA (detector background@1)": 2,
+        "expA (detector background@2)": 1,
+    }
+    for text, mark in zip(texts, ("SHA-256 cccccccccccc", "version 1", "version 2"), strict=True):
+        assert f"with the detector background ({mark})." in text
+
+
+def test_two_versions_of_a_rule_are_two_levels(tmp_path):
+    entries = [
+        {"name": "lead", "sha256": RELEASED["lead"]},
+        {"name": "lead", "sha256": "b" * 64, "version": 2},
+        {"name": "paper", "sha256": "c" * 64},
+    ]
+    (series,), (text,) = analysed(tmp_path, "policy", entries)
+    assert set(series.conditions()) == {("lead@1",), ("lead@2",), ("paper",)}
+    assert "The policy was paper (SHA-256 cccccccccccc) or lead (version 1 or 2)." in text
+
+
+def test_a_trial_takes_a_versioned_detector(cli, tmp_path):
+    pytest.importorskip("rclpy")
+    trial = ("run", "sim", "pace:=fast", "steps:=2", f"out:={tmp_path / 'bag'}")
+    assert "Give ideal@1" in cli(*trial, "detector:=ideal@7", status=2).stderr
+    cli(*trial, "detector:=ideal@1")
+    info = load_trial(tmp_path / "bag").info
+    assert info["detector"] == {"name": "ideal", "sha256": RELEASED["ideal"], "version": 1}
+    assert info["settings"]["detector"] == "ideal" and set(info["policy"]) == {"name", "sha256"}
+
+
+def test_a_study_begun_by_the_first_release_is_finished_as_one_series(cli, tmp_path):
+    """fishguide 0.1.0 ran two of this study's four trials, and was then interrupted."""
+    pytest.importorskip("rclpy")
+    study = shutil.copytree(FORMATS / "study-folder-1", tmp_path / "study")
+    cli("study", "run", study)
+    infos = [load_trial(bag).info for bag in sorted(study.glob("00*"))]
+    for part in ("detector", "policy"):
+        assert [info[part].get("version") for info in infos] == [None, None, 1, 1]
+        assert all(info[part]["sha256"] == RELEASED[info[part]["name"]] for info in infos)
+
+    cli("analyze", study, "--out", tmp_path / "report")
+    trials = pd.read_csv(tmp_path / "report/trials.csv")
+    assert trials["series"].tolist() == ["begun"] * 4
+    assert trials["policy"].tolist() == ["lead", "lead", "random", "random"]
+    report = (tmp_path / "report/report.html").read_text(encoding="utf-8")
+    assert "the detector background (version 1)." in report
+    assert "The policy was lead (version 1) or random (version 1)." in report
