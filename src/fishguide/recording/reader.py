@@ -8,7 +8,8 @@ import json
 import os
 import re
 from collections.abc import Collection, Generator, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, suppress
+from functools import cached_property
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -20,8 +21,16 @@ from natsort import natsorted
 from fishguide.errors import InputError
 from fishguide.files import read_text
 from fishguide.recording.mcap_file import mcap_info, mcap_messages
+from fishguide.recording.namespaces import Namespace, find_namespace
 from fishguide.recording.sqlite_file import sqlite_messages
-from fishguide.recording.storage import MAX_RECORD_BYTES, ZSTD_MAGIC, Message, Survey, unpacked
+from fishguide.recording.storage import (
+    MAX_RECORD_BYTES,
+    ZSTD_MAGIC,
+    Message,
+    Survey,
+    Topic,
+    unpacked,
+)
 from fishguide.recording.topics import INFO
 
 NEWEST_FORMAT = 1
@@ -82,6 +91,7 @@ class Bag:
         self.has_metadata = False
         self._stored_messages = 0
         self._absent: list[str] = []
+        self._listed_topics: list[Topic] = []
         if not self.path.exists():
             raise InputError(f"{path}: does not exist.")
         try:
@@ -106,8 +116,45 @@ class Bag:
             return path.name.removesuffix(".zstd").rpartition(".")[0]
         return (path.parent if path.is_file() else path).name
 
+    @cached_property
+    def own_info(self) -> str | None:
+        """The info that our recorder puts at the start of its file; None from any other."""
+        try:
+            return mcap_info(self.files[0]) if self.files[0].suffix == ".mcap" else None
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot be read: {error.strerror}.") from None
+
+    @cached_property
+    def namespace(self) -> Namespace:
+        """That of the trial's topics. It costs a pass only if metadata.yaml does not show it."""
+        if self.own_info is not None:
+            return Namespace()
+        if listed := find_namespace(self._listed_topics, self.path):
+            return listed
+        for _ in self.stored_messages(()):
+            pass
+        return find_namespace(self.survey.recorded(), self.path) or Namespace()
+
     def messages(self, topics: Collection[str] | None = None) -> Generator[Message, None, None]:
-        """`(topic, type name, time_ns, cdr)` in the order of bag time, of `topics` or of all."""
+        """`(topic, type name, time_ns, cdr)` in the order of bag time, of `topics` or of all.
+
+        A trial's topics have their plain names, here and in `survey`, whatever its namespace.
+        """
+        return self._renamed(topics) if self.namespace.prefix else self.stored_messages(topics)
+
+    def _renamed(self, topics: Collection[str] | None) -> Generator[Message, None, None]:
+        namespace = self.namespace
+        wanted = None if topics is None else namespace.stored(topics)
+        with closing(self.stored_messages(wanted)) as messages:
+            for stored, kind, time_ns, cdr in messages:
+                if name := namespace.plain(stored):
+                    yield name, kind, time_ns, cdr
+        namespace.rename(self.survey)
+
+    def stored_messages(
+        self, topics: Collection[str] | None = None
+    ) -> Generator[Message, None, None]:
+        """As `messages`, but of every namespace, and under the names that were recorded."""
         survey = self.survey = Survey()
         survey.faults += [f"{name} is missing." for name in self._absent]
         try:
@@ -164,6 +211,12 @@ class Bag:
                 ) from None
             return present
         self.has_metadata = True
+        with suppress(ValueError, TypeError, KeyError):
+            self._listed_topics = [
+                Topic(str(entry["topic_metadata"]["name"]), str(entry["topic_metadata"]["type"]))
+                for entry in metadata["topics_with_message_count"]
+                if int(entry["message_count"])
+            ]
         # A file may have been unpacked by hand since it was listed.
         by_name = {file.name.removesuffix(".zstd"): file for file in reversed(present)}
         names = list(dict.fromkeys(name.removesuffix(".zstd") for name in names))
@@ -182,10 +235,7 @@ def read_messages(path: Path | str, topics: Collection[str] | None = None) -> It
 def read_info(path: Path | str) -> dict[str, Any]:
     """What a bag says about itself in /trial/info; empty if it does not say."""
     bag = Bag(path)
-    try:
-        text = mcap_info(bag.files[0]) if bag.files[0].suffix == ".mcap" else None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    text = bag.own_info
     if text is None and (first := next(bag.messages([INFO]), None)):
         text = first[3][8:].rstrip(b"\0").decode(errors="replace")
     return {} if text is None else parse_info(text, bag.path)

@@ -17,6 +17,8 @@ from fishguide.recording import topics
 from fishguide.recording.reader import Bag, read_info
 from fishguide.recording.writer import BagWriter
 
+_NO_HASH = "RIHS01_" + "0" * 64
+
 
 @dataclass(frozen=True)
 class Recovery:
@@ -25,13 +27,13 @@ class Recovery:
     faults: list[str]
     messages: int
     left_out: list[str]
-    """Topics whose type is defined neither in the bag nor by ROS itself."""
+    """Topics whose type the bag does not even name."""
 
 
 def recover(path: Path, out: Path | None = None) -> Recovery:
     """Write the new bag to `out`: by default NAME-recovered, beside the original."""
     bag = Bag(path)
-    for _ in bag.messages(()):
+    for _ in bag.stored_messages(()):
         pass
     survey = bag.survey
     faults = list(survey.faults)
@@ -65,7 +67,7 @@ def recover(path: Path, out: Path | None = None) -> Recovery:
 def _copy_trial(bag: Bag, info: dict[str, Any], folder: Path) -> Counter[str]:
     """Through the recorder's own writer, which puts /trial/info first by itself."""
     counts = Counter([topics.INFO])
-    messages = bag.messages()
+    messages = bag.stored_messages()
     first = next(messages)
     with BagWriter(folder, info, first[2]) as writer:
         for topic, _, time_ns, cdr in chain([first], messages):
@@ -76,7 +78,7 @@ def _copy_trial(bag: Bag, info: dict[str, Any], folder: Path) -> Counter[str]:
 
 
 def _copy_any(bag: Bag, folder: Path) -> Counter[str]:
-    """A bag of `ros2 bag record`, which may hold any topic."""
+    """A bag of `ros2 bag record`, which may hold any topic. Each keeps its namespace."""
     store, counts = get_typestore(Stores.ROS2_JAZZY), Counter[str]()
     connections = {}
     with Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
@@ -88,7 +90,16 @@ def _copy_any(bag: Bag, folder: Path) -> Counter[str]:
                 connections[topic.name] = writer.add_connection(
                     topic.name, topic.type, typestore=store, serialization_format=topic.encoding
                 )
-        for name, _, time_ns, cdr in bag.messages(connections):
+            if topic.type and topic.name not in connections:
+                # Whoever has the type's package can read the messages without a definition.
+                connections[topic.name] = writer.add_connection(
+                    topic.name,
+                    topic.type,
+                    msgdef=topic.definition.decode(errors="replace"),
+                    rihs01=_NO_HASH,
+                    serialization_format=topic.encoding,
+                )
+        for name, _, time_ns, cdr in bag.stored_messages(connections):
             writer.write(connections[name], time_ns, cdr)
             counts[name] += 1
     return counts

@@ -38,6 +38,10 @@ class Survey:
     """A sentence for each part of the bag that is cut, damaged or absent."""
     info: str | None = None
 
+    def recorded(self) -> list[Topic]:
+        """The topics that have messages."""
+        return [self.topics[name] for name in self.last_ns]
+
 
 @contextmanager
 def unpacked(path: Path, survey: Survey) -> Iterator[Path]:
