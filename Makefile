@@ -3,10 +3,20 @@ VENV := .venv
 BIN := $(VENV)/bin
 # `make test EXTRAS=dev,train,cluster` also runs the tests that need PyTorch or Dask.
 EXTRAS ?= dev
+AMENT_INDEX := $(VENV)/share/ament_index/resource_index/packages
 comma := ,
 INSTALLED := $(VENV)/.installed-$(subst $(comma),-,$(EXTRAS))
 
-.PHONY: setup demo test lint
+# The venv has its own ROS. One that this shell has sourced is kept from pip and from the tests.
+empty :=
+SOURCED := $(filter-out $(CURDIR)/$(VENV),$(subst :, ,$(AMENT_PREFIX_PATH)))
+ifneq ($(SOURCED),)
+KEPT := $(filter-out $(addsuffix /%,$(SOURCED)),$(subst :, ,$(LD_LIBRARY_PATH)))
+export LD_LIBRARY_PATH := $(subst $(empty) $(empty),:,$(KEPT))
+unexport PYTHONPATH AMENT_PREFIX_PATH ROS_DISTRO
+endif
+
+.PHONY: setup demo test lint jazzy
 
 setup: $(INSTALLED)
 
@@ -21,7 +31,20 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# A second ROS beside the venv's own, for the tests of a machine that has one installed.
+jazzy: $(VENV)/jazzy/.installed
+
+$(VENV)/jazzy/.installed: requirements/jazzy.txt | $(INSTALLED)
+	$(BIN)/python -m pip install --ignore-installed --no-warn-script-location --prefix $(@D) -r $<
+	touch $@
+
 $(INSTALLED): setup.py $(wildcard requirements/*.txt)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --editable ".[$(EXTRAS)]"
+# An editable install leaves out the files by which `ros2 launch` and `ros2 run` find a package.
+	mkdir -p $(VENV)/lib/fishguide $(VENV)/share/fishguide/launch $(AMENT_INDEX)
+	ln -sfrt $(VENV)/share/fishguide config examples package.xml
+	ln -sfrt $(VENV)/share/fishguide/launch launch/*.py
+	ln -sfrt $(AMENT_INDEX) resource/fishguide
+	for node in $(notdir $(wildcard scripts/nodes/*)); do ln -sfr scripts/node $(VENV)/lib/fishguide/$$node; done
 	touch $@

@@ -32,15 +32,12 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/fishguide"]),
         ("share/fishguide", ["package.xml"]),
-        ("share/fishguide/launch", paths("launch/*.launch.py")),
+        ("share/fishguide/launch", paths("launch/*.py")),
+        ("share/fishguide/examples", paths("examples/*.py")),
+        ("lib/fishguide", paths("scripts/nodes/*")),
         ("share/fishguide/config", paths("config/*.*")),
     ],
     install_requires=requirements("base") + requirements("ros"),
     extras_require={name: requirements(name) for name in ("train", "cluster", "dev")},
-    entry_points={
-        "console_scripts": [
-            "fishguide = fishguide.cli.main:main",
-            "fishguide-node = fishguide.nodes.main:main",
-        ]
-    },
+    entry_points={"console_scripts": ["fishguide = fishguide.cli.main:main"]},
 )

@@ -1,9 +1,11 @@
 """Measure a rig and write its rig file."""
 
-from launch import LaunchDescription
+import runpy
+from pathlib import Path
 
-from fishguide.nodes.ros_launch import describe
+from launch import LaunchDescription
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe("calibrate")
+    shared = runpy.run_path(str(Path(__file__).with_name("graph_actions.py")))
+    return shared["describe"]("calibrate")

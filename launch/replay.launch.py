@@ -1,9 +1,11 @@
 """Play a bag with its stimulus and running metrics, or listen to one that is being played."""
 
-from launch import LaunchDescription
+import runpy
+from pathlib import Path
 
-from fishguide.nodes.ros_launch import describe
+from launch import LaunchDescription
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe("replay")
+    shared = runpy.run_path(str(Path(__file__).with_name("graph_actions.py")))
+    return shared["describe"]("replay")

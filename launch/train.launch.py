@@ -1,9 +1,11 @@
 """Train a policy in simulation, with no camera or screen."""
 
-from launch import LaunchDescription
+import runpy
+from pathlib import Path
 
-from fishguide.nodes.ros_launch import describe
+from launch import LaunchDescription
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe("train")
+    shared = runpy.run_path(str(Path(__file__).with_name("graph_actions.py")))
+    return shared["describe"]("train")

@@ -1,9 +1,11 @@
 """Detect the fish for a trial that runs on another machine."""
 
-from launch import LaunchDescription
+import runpy
+from pathlib import Path
 
-from fishguide.nodes.ros_launch import describe
+from launch import LaunchDescription
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe("worker")
+    shared = runpy.run_path(str(Path(__file__).with_name("graph_actions.py")))
+    return shared["describe"]("worker")

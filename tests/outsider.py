@@ -7,22 +7,25 @@ test may ask for only inside a network namespace of its own.
 import os
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import nullcontext
 
 import cv2
 import numpy as np
 import rclpy
-from rcl_interfaces.srv import SetParameters
+from rcl_interfaces.msg import Log
+from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
 from rclpy.node import Node
-from rclpy.parameter import Parameter
+from rclpy.parameter import Parameter, parameter_value_to_python
+from rclpy.qos import QoSProfile
 from sensor_msgs.msg import CompressedImage, Image
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
-from fishguide.nodes import images
-from fishguide.nodes.base import message_type, ros_context
+from fishguide.nodes import images, messages
+from fishguide.nodes.base import LATCHED, message_type, starting_ros
+from fishguide.nodes.wiring import seal_of
 from fishguide.recording import topics
-from fishguide.recording.reader import read_messages
+from fishguide.recording.reader import read_info, read_messages
 from fishguide.vision.frames import Frame
 
 
@@ -70,16 +73,26 @@ def hear(node, seconds, *wanted):
     print("nodes", sorted(set(node.get_node_names()) - {node.get_name()}))
 
 
-def play(node, bag, times):
-    """What `ros2 bag play` does, quickly."""
-    stored = [(topic, cdr) for topic, _, _, cdr in read_messages(bag)]
-    writers = {t: node.create_publisher(message_type(t), t, 1000) for t in dict(stored)}
+def play(node, bag, times, *only):
+    """What `ros2 bag play` does, quickly.
+
+    With OUTSIDER_SEALED it offers the QoS of that bag's trial, as after `ros2 bag record`.
+    """
+    stored = [(topic, cdr) for topic, _, _, cdr in read_messages(bag, only or None)]
+    quality = 1000
+    if "OUTSIDER_SEALED" in os.environ:
+        quality = QoSProfile(depth=1000, **seal_of(read_info(bag)["run_id"]))
+    writers = {t: node.create_publisher(message_type(t), t, quality) for t in dict(stored)}
+    if topics.INFO in writers:
+        writers[topics.INFO] = node.create_publisher(
+            message_type(topics.INFO), topics.INFO, LATCHED
+        )
     time.sleep(3)
     print("playing")
     for _ in range(int(times)):
         for topic, cdr in stored:
             writers[topic].publish(bytes(cdr))
-            time.sleep(0.002)
+            time.sleep(0.03 if topic == topics.FRAMES else 0.002)
     time.sleep(1)
 
 
@@ -94,20 +107,91 @@ def ask(node, *requests):
             note = Parameter("note", value=request.removeprefix("note=")).to_parameter_msg()
             question = SetParameters.Request(parameters=[note])
         else:
-            client, question = node.create_client(Trigger, f"/trial/{request}"), Trigger.Request()
+            service = request if request.startswith("/") else f"/trial/{request}"
+            client, question = node.create_client(Trigger, service), Trigger.Request()
         assert client.wait_for_service(30)
         answer = client.call_async(question)
         rclpy.spin_until_future_complete(node, answer, timeout_sec=10)
         print(request, getattr(answer.result(), "success", ""))
 
 
-@contextmanager
-def plain_context():
-    rclpy.init()
-    yield
+def _call(node, kind, service, request):
+    client = node.create_client(kind, service)
+    assert client.wait_for_service(60)
+    for _ in range(5):
+        rclpy.spin_until_future_complete(node, answer := client.call_async(request), timeout_sec=3)
+        if answer.done():
+            return answer.result()
+
+
+def describe(node, *parameters):
+    """Print the value and the descriptor of each NODE:NAME, and whether it can be set."""
+    for owner, name in (each.split(":") for each in parameters):
+        asked = {"names": [name]}
+        (value,) = _call(
+            node, GetParameters, f"{owner}/get_parameters", GetParameters.Request(**asked)
+        ).values
+        request = DescribeParameters.Request(**asked)
+        (about,) = _call(
+            node, DescribeParameters, f"{owner}/describe_parameters", request
+        ).descriptors
+        ranges = [(r.from_value, r.to_value) for r in about.integer_range]
+        facts = parameter_value_to_python(value), ranges, about.read_only, bool(about.description)
+        print(owner, name, *map(repr, facts))
+
+
+def monitor(node):
+    """Print /rosout, and each change of a level in /diagnostics."""
+    levels = {}
+
+    def on_diagnostics(message):
+        for status in message.status:
+            if levels.get(status.name) != (level := status.level[0]):
+                levels[status.name] = level
+                print(status.name, ("OK", "WARN", "ERROR")[level], status.message)
+
+    node.create_subscription(Log, "/rosout", lambda m: print("log", m.level, m.name, m.msg), 100)
+    kind = message_type(topics.DIAGNOSTICS)
+    node.create_subscription(kind, topics.DIAGNOSTICS, on_diagnostics, 100)
+    print("listening")
+    rclpy.spin(node)
+
+
+def edges(node):
+    """Print who publishes what to whom."""
+    time.sleep(2)
+    for topic, _ in node.get_topic_names_and_types():
+        for source in node.get_publishers_info_by_topic(topic):
+            for sink in node.get_subscriptions_info_by_topic(topic):
+                print(source.node_name, topic, sink.node_name)
+
+
+def steer(node, *faults):
+    """An external policy whose answers to steps 1, 2 and so on are as named, and then sound."""
+    publisher = node.create_publisher(message_type(topics.TARGETS), topics.TARGETS, 10)
+    points = {"pixels": [[640, 360]], "nan": [[np.nan, 0.5]], "two": [[0.5, 0.5]] * 2}
+
+    def answer(step):
+        number, _, phase = messages.from_step(step)
+        fault = faults[number - 1] if number <= len(faults) else ""
+        if phase == topics.CONTROL and fault != "silent":
+            xy = np.array(points.get(fault, [[0.75, 0.25]]), float)
+            publisher.publish(messages.poses(xy, messages.stamp_of(step) - (fault == "stamp")))
+
+    node.create_subscription(message_type(topics.STEP), topics.STEP, answer, 10)
+    rclpy.spin(node)
+
+
+def record_raw(node):
+    """What `ros2 bag record -a` does to the raw frames."""
+    recorder = Node("rosbag2_recorder")
+    recorder.create_subscription(Image, topics.RAW_FRAMES, lambda _: None, 1, raw=True)
+    rclpy.spin(recorder)
 
 
 if __name__ == "__main__":
     sys.stdout.reconfigure(line_buffering=True)
-    with plain_context() if "OUTSIDER_PLAIN" in os.environ else ros_context("local", 16):
-        globals()[sys.argv[1]](Node("outsider"), *sys.argv[2:])
+    with nullcontext(rclpy.init()) if "OUTSIDER_PLAIN" in os.environ else starting_ros("local", 16):
+        outsider = Node("outsider")
+    globals()[sys.argv[1]](outsider, *sys.argv[2:])
+    rclpy.shutdown()

@@ -15,7 +15,8 @@ import psutil
 import pytest
 from mcap.reader import make_reader
 
-from fishguide.nodes.transport import claim_domain
+from fishguide.launcher.domains import claim_domain
+from fishguide.launcher.transport import dds_profile
 from fishguide.recording import decode, topics
 from fishguide.recording.reader import read_messages
 
@@ -107,6 +108,41 @@ def spare_domain():
         domain, claim = claim_domain()
     claim.close()
     return {"ROS_DOMAIN_ID": str(domain)}
+
+
+def node(name, *parameters, words=(), **options):
+    """One node by itself. Each parameter is NAME:=VALUE."""
+    given = [word for parameter in parameters for word in ("-p", parameter)]
+    command = [sys.executable, "-m", "fishguide", "node", name, "--ros-args", *given, *words]
+    return Running(command, **options)
+
+
+def example(name, folder, *words, env):
+    """One of the shipped examples, which knows nothing of fishguide, kept to loopback."""
+    profile = folder / "loopback.xml"
+    profile.write_text(dds_profile("local", 8))
+    kept = {
+        "FASTDDS_DEFAULT_PROFILES_FILE": str(profile),
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
+    }
+    script = Path(__file__).parents[1] / "examples" / f"external_{name}.py"
+    return Running([sys.executable, script, *words], env=env | kept)
+
+
+def jazzy():
+    """The environment of a shell that has sourced Jazzy, with the venv's own ROS beside it."""
+    prefix = Path(sys.prefix) / "jazzy"
+    if not (packages := next(prefix.glob("lib/python*/site-packages"), None)):
+        pytest.skip("needs the Jazzy wheels: make jazzy")
+    libraries = [prefix / "lib", *packages.glob("ros_*.libs")]
+    # The wheels of the venv come first, as they may in a user's shell.
+    path = os.pathsep.join([os.environ.get("LD_LIBRARY_PATH", ""), *map(str, libraries)])
+    return {
+        "PYTHONPATH": str(packages),
+        "LD_LIBRARY_PATH": path,
+        "AMENT_PREFIX_PATH": str(prefix),
+        "ROS_DISTRO": "jazzy",
+    }
 
 
 def events(bag):

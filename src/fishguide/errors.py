@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+INTERRUPTED = 130
+"""The exit status of a run that a person has stopped."""
+
 
 class FishguideError(Exception):
     """The work could not be done, for a cause that the message names."""

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from fishguide.cli.main import COMMANDS
-from fishguide.nodes.launches import find_launch, parse_arguments
+from fishguide.cli.commands import COMMANDS
+from fishguide.launcher.launches import find_launch, parse_arguments
 from fishguide.recording import topics
 from fishguide.settings.model import checked
 
@@ -29,7 +29,7 @@ def plugin_settings(name, key):
 def test_the_trials_perspective_plots_fields_that_exist():
     pytest.importorskip("rclpy")
     (image,) = plugin_settings("trial.perspective", "topic")
-    assert image.replace(" ", "/") == topics.OVERLAY
+    assert image == topics.OVERLAY
     paths = [path for plot in plugin_settings("trial.perspective", "topics") for path in plot]
     assert len(paths) == 4
     for path in paths:

@@ -43,6 +43,14 @@ def test_a_dead_node_fails_the_run_and_the_bag_is_whole(run, out, node):
     assert len(load_trial(out).steps) >= 3
 
 
+@pytest.mark.parametrize("delay_s", [0.25, 0.45, 1.5, 2.5])
+def test_an_interrupt_during_the_start_gives_130_and_no_traceback(out, delay_s):
+    with start("sim", f"out:={out}") as starting:
+        time.sleep(delay_s)
+        starting.process.send_signal(signal.SIGINT)
+        assert "died" not in starting.finish(status=130)
+
+
 def test_a_killed_recorder_leaves_its_finished_steps(run, out):
     run.children["recorder"].kill()
     last = int(run.finish(status=1).split("after step ")[1].split(".")[0])

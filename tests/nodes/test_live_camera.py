@@ -5,6 +5,7 @@ import time
 import pytest
 
 from fishguide import load_trial
+from fishguide.recording import topics
 from running import outcome, outsider, spare_domain, start, steps_in, texts, until
 
 LIVE = ("expA", "policy:=none", "headless:=true", "step_s:=0.3", "keep_s:=0.6")
@@ -15,6 +16,7 @@ def test_a_camera_that_falls_silent_and_comes_back_leaves_a_marked_gap(tmp_path)
     arguments = [*LIVE, "camera:=topic:/camera/image_raw", "steps:=36", f"out:={out}"]
     with (
         outsider("drive", "/camera/image_raw", 3, silence, env=domain),
+        outsider("monitor", env=domain) as monitor,
         start(*arguments, env=domain) as run,
     ):
         run.wait_for("step 1/")
@@ -24,6 +26,9 @@ def test_a_camera_that_falls_silent_and_comes_back_leaves_a_marked_gap(tmp_path)
         time.sleep(0.5)
         silence.unlink()
         run.finish()
+    for said in ("fishguide/camera ERROR", "fishguide/reference WARN", "fishguide/camera OK"):
+        assert said in monitor.output
+    assert "log 30 camera The camera delivers no frames." in monitor.output
     trial = load_trial(out)
     states = trial.steps["state"]
     assert list(states[states != states.shift()])[-4:] == ["fresh", "kept", "held", "fresh"]
@@ -45,3 +50,16 @@ def test_a_camera_that_shows_no_fish_is_reported_as_that(tmp_path):
     ):
         assert "no fish can be seen" in run.finish(status=2)
     assert (outcome(out), steps_in(out)) == ("failed", 0)
+
+
+def test_played_frames_of_the_virtual_tank_are_not_recorded_as_live_fish(bag, tmp_path):
+    """The frames alone are played, under the very name that the camera node would publish."""
+    domain, out = spare_domain(), tmp_path / "bag"
+    arguments = [*LIVE, f"camera:=topic:{topics.FRAMES}", "steps:=3", f"out:={out}"]
+    with (
+        outsider("play", bag, 100, topics.FRAMES, env=domain),
+        start(*arguments, env=domain) as run,
+    ):
+        assert "recorded as SIMULATED" in run.finish()
+    assert load_trial(out).info["subjects"] == "simulated"
+    assert not any("More than one" in text for text in texts(out, "warning"))

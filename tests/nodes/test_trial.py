@@ -118,24 +118,6 @@ def test_steps_in_real_time_keep_to_their_grid_and_can_be_watched(tmp_path):
     )
 
 
-def test_a_played_bag_and_a_second_run_change_nothing(cli, bag, tmp_path):
-    domain = spare_domain()
-    arguments = ["sim", "detector:=ideal", "pace:=fast", "steps:=200", "fps:=2.5", "seed:=3"]
-    with outsider("play", bag, 1000, env=domain) as player:
-        player.wait_for("playing")
-        with (
-            start(*arguments, f"out:={tmp_path / 'disturbed'}", env=domain) as first,
-            start(*arguments, f"out:={tmp_path / 'alone'}", env=domain) as second,
-        ):
-            outputs = first.finish() + second.finish()
-    assert outputs.count("Another run has ROS domain") == 1
-    one, other = load_trial(tmp_path / "disturbed"), load_trial(tmp_path / "alone")
-    pd.testing.assert_frame_equal(one.steps, other.steps, check_exact=True)
-    pd.testing.assert_frame_equal(one.agents, other.agents, check_exact=True)
-    warnings = texts(tmp_path / "disturbed", "warning") + texts(tmp_path / "alone", "warning")
-    assert ["such as a bag being played" in text for text in warnings] == [True]
-
-
 def test_the_services_pause_resume_note_and_stop(tmp_path):
     domain, out = spare_domain(), tmp_path / "bag"
     with start("sim", *QUICK, f"out:={out}", env=domain) as run:

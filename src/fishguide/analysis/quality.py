@@ -58,6 +58,11 @@ def _gaps(trial: Trial) -> list[Finding]:
         *_finding("gap", "The camera delivered no frames", outages),
         *_finding("gap", "No fish was seen", long),
         *_finding("gap", "The agents stood still", spans(step[steps["state"] == "held"])),
+        *_finding(
+            "gap",
+            "The external policy gave no usable targets in time",
+            spans(step[steps["state"] == "late"]),
+        ),
     ]
 
 

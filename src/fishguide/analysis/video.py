@@ -77,7 +77,7 @@ class _Moments:
         score = (
             "no R yet" if math.isnan(self._running[row]) else f"R so far {self._running[row]:z.2f}"
         )
-        state = "" if step["state"] == "fresh" else "   no fish found"
+        state = {"fresh": "", "late": "   no targets"}.get(step["state"], "   no fish found")
         lines = [
             f"{minutes}:{seconds:02}   step {step['step']} of {planned}   "
             f"{step['target_dir']}ward   {score}{state}",

@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
-from fishguide.cli import run
+from fishguide.cli.run import explain
 from fishguide.lab.calibration import calibrate
 from fishguide.lab.calibration_setup import set_up
-from fishguide.nodes.launches import parse_arguments
+from fishguide.launcher.launches import LAUNCHES, parse_arguments
 from fishguide.settings.calibration import CalibrationSettings
 from fishguide.settings.model import checked
 
@@ -25,6 +25,6 @@ def command(
     To rehearse with no hardware: fishguide calibrate camera:=virtual out:=rehearsal.yaml
     """
     if show_args:
-        run.command("calibrate", show_args=True)
+        explain(LAUNCHES["calibrate"].arguments())
     else:
         calibrate(set_up(checked(CalibrationSettings, parse_arguments(arguments or []))))

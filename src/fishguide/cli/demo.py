@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from fishguide.nodes.graph import trial_graph
-from fishguide.nodes.supervisor import run_graph
+from fishguide.launcher.graph import trial_graph
+from fishguide.launcher.supervisor import run_graph
 from fishguide.recording.space import check_new_folder
 
 _POLICIES = ("paper", "none")

@@ -20,6 +20,7 @@ from fishguide.vision.sources import is_device, open_source
 from fishguide.vision.stills import score_stills
 from fishguide.vision.training import lessons
 from fishguide.vision.training.teaching import Base, Outputs, teach
+from fishguide.vision.versions import bare_name
 from fishguide.vision.watching import progress_bar, warn, watch
 
 app = typer.Typer(help="Train or evaluate a detector.", no_args_is_help=True)
@@ -163,7 +164,7 @@ def _on_positions(
 def _on_set(path: Path, name: str, split: str | None) -> tuple[str, BoxScore]:
     if path.exists() and not is_labelled_set(path):
         raise InputError(f"{path}: is not a labelled set. For a video, give --positions.")
-    if name == "background":
+    if bare_name(name) == "background":
         raise InputError("The detector background needs a video. For a set, give yolo or a model.")
     network = Network(model_path(name))
     items, warnings = read_set(path)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from fishguide.lab.doctor import examine
-from fishguide.nodes.launches import parse_arguments
+from fishguide.launcher.launches import parse_arguments
 from fishguide.settings.layers import stack
 from fishguide.vision.detectors import check_detector
 

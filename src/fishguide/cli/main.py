@@ -1,77 +1,81 @@
-"""Finds the subcommand, runs it, and turns its failures into a message and an exit status."""
+"""The `fishguide` command: its Python, its Ctrl-C, and its exit status.
+
+It imports next to nothing, so that it runs before any library can fail or be interrupted.
+"""
 
 import io
+import os
+import signal
 import sys
-from importlib import import_module
+from contextlib import suppress
+from importlib.util import find_spec
+from typing import NoReturn
 
-import typer
-
-from fishguide import __version__
-from fishguide.errors import FishguideError
-
-# Each is a module here with a function `command`, or a Typer `app` of further subcommands.
-# Only the one that is asked for is imported, which keeps the start quick.
-COMMANDS = {
-    "demo": "Run a short study on the virtual tank and write its report.",
-    "run": "Run a trial or another graph: the same as `ros2 launch fishguide`.",
-    "analyze": "Turn bags into tables, figures and a report.",
-    "stats": "Fit the paper's mixed model to a table.",
-    "export": "Write a trial as tidy CSV, tracks or a video.",
-    "recover": "Make a whole bag from a cut one.",
-    "calibrate": "Measure a rig and write its rig file.",
-    "doctor": "Check the rig, and say how to mend what is wrong.",
-    "study": "Plan, run and follow a study of many trials.",
-    "detect": "Find the fish in a video, a folder of frames or a camera.",
-    "detector": "Train or evaluate a detector.",
-    "train": "Train a policy in simulation.",
-    "evaluate": "Measure a policy's R in simulation.",
-    "sweep": "Repeat the paper's simulation study.",
-    "fit": "Fit the school model to recorded trials.",
-}
-
-
-def _build(chosen: str) -> typer.Typer:
-    app = typer.Typer(
-        help="Guide a school of live fish with virtual fish.",
-        no_args_is_help=True,
-        add_completion=False,
-        pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
-    )
-
-    @app.callback(invoke_without_command=True)
-    def options(
-        version: bool = typer.Option(False, "--version", help="Print the version."),
-    ) -> None:
-        if version:
-            print(f"fishguide {__version__}")
-            raise typer.Exit
-
-    for name, summary in COMMANDS.items():
-        if name != chosen:
-            app.command(name, help=summary)(lambda: None)
-            continue
-        module = import_module(f"fishguide.cli.{name}")
-        if hasattr(module, "app"):
-            app.add_typer(module.app, name=name)
-        else:
-            app.command(name)(module.command)
-    return app
+_INTERRUPTED = 130
+# A system's Python may have one or two of the libraries, but hardly all of these.
+_LIBRARIES = ("pydantic", "typer", "rosbags", "mcap")
 
 
 def main() -> None:
+    # In the midst of an import, a KeyboardInterrupt may become a traceback or another error.
+    usual = signal.getsignal(signal.SIGINT)
+    if usual is signal.default_int_handler:
+        signal.signal(signal.SIGINT, lambda *_: os._exit(_for_launch(_INTERRUPTED)))
+    _find_libraries()
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal's encoding lacks must not end a command.
         sys.stdout.reconfigure(errors="backslashreplace")
-    chosen = next((word for word in sys.argv[1:] if not word.startswith("-")), "")
+
+    from fishguide.cli.commands import ROS_COMMANDS, build, chosen_command
+    from fishguide.errors import FishguideError
+
+    chosen, words, ros_words = chosen_command(sys.argv[1:])
     try:
-        _build(chosen)(prog_name="fishguide")
+        app = build(chosen)
+        # These go on importing while they check, and have nothing to undo until they start.
+        if chosen not in ROS_COMMANDS:
+            signal.signal(signal.SIGINT, usual)
+        app(words, prog_name="fishguide", obj=ros_words)
     except FishguideError as error:
-        print(f"fishguide: {error}", file=sys.stderr)
-        sys.exit(error.exit_status)
+        _fail(str(error), error.exit_status)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        print(f"fishguide: {place}{error.strerror or error}", file=sys.stderr)
-        sys.exit(1)
+        _fail(f"{place}{error.strerror or error}", 1)
     except KeyboardInterrupt:
-        sys.exit(130)
+        sys.exit(_INTERRUPTED)
+    except SystemExit as ending:
+        sys.exit(_for_launch(ending.code) if isinstance(ending.code, int) else ending.code)
+    finally:
+        signal.signal(signal.SIGINT, usual)
+
+
+def _find_libraries() -> None:
+    """A plain `colcon build` gives this command the system's Python. Change to the venv's."""
+    if not (missing := [name for name in _LIBRARIES if not find_spec(name)]):
+        return
+    venv = os.environ.get("VIRTUAL_ENV", "")
+    python = f"{venv}/bin/python"
+    if venv and os.access(python, os.X_OK) and sys.executable != python:
+        # The venv may not have the package itself, nor be told of it.
+        here = __file__.removesuffix("/fishguide/cli/main.py")
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.getenv("PYTHONPATH"), here]))
+        os.execv(python, [python, "-P", "-m", "fishguide", *sys.argv[1:]])
+    _fail(
+        f"{sys.executable} lacks {', '.join(missing)}. Activate the venv in which "
+        "requirements/base.txt is installed.",
+        1,
+    )
+
+
+def _for_launch(status: int) -> int:
+    """`launch` prints every status but 0 as an error, so it learns of a stop from a file."""
+    if status != _INTERRUPTED or not (path := os.environ.get("FISHGUIDE_LAUNCH_STOPPED")):
+        return status
+    with suppress(OSError):
+        os.write(os.open(path, os.O_WRONLY), b"stopped")
+    return 0
+
+
+def _fail(text: str, status: int) -> NoReturn:
+    print(f"fishguide: {text}", file=sys.stderr)
+    sys.exit(status)

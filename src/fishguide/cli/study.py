@@ -13,7 +13,7 @@ from fishguide.lab.study_folder import StudyFolder
 from fishguide.lab.study_run import StudyRun, check_conditions
 from fishguide.lab.study_tables import plan_lines, status_lines
 from fishguide.lab.terminal import Terminal
-from fishguide.nodes.launches import parse_arguments
+from fishguide.launcher.launches import parse_arguments
 from fishguide.settings.study import Study, find_study, read_study, with_arguments
 
 app = typer.Typer(help="Plan, run and follow a study of many trials.", no_args_is_help=True)

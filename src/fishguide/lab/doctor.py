@@ -14,7 +14,7 @@ from fishguide.lab.eye import Eye, open_eye
 from fishguide.lab.light import LEAK_LEVEL, measure_leak
 from fishguide.lab.stage import Stage
 from fishguide.lab.topic_pipe import TopicSink, TopicSource
-from fishguide.nodes.transport import claim_domain
+from fishguide.launcher.domains import claim_domain
 from fishguide.recording.space import RESERVE_BYTES, bag_bytes, free_bytes
 from fishguide.settings.layers import Layers, source_kind
 from fishguide.settings.rig import USUAL_PX, Rig, RigDisplay

@@ -7,15 +7,14 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from fishguide.errors import FishguideError, InputError
+from fishguide.errors import INTERRUPTED, FishguideError, InputError
 from fishguide.lab.backdrop import Backdrop
 from fishguide.lab.keeper import Keeper
 from fishguide.lab.schedule import Slot, schedule, trial_arguments
 from fishguide.lab.study_folder import StudyFolder, ending_of
 from fishguide.lab.terminal import Terminal
-from fishguide.nodes.graph import trial_graph
-from fishguide.nodes.start import INTERRUPTED
-from fishguide.nodes.supervisor import run_graph
+from fishguide.launcher.graph import trial_graph
+from fishguide.launcher.supervisor import run_graph
 from fishguide.recording.reader import read_info
 from fishguide.recording.space import RESERVE_BYTES, bag_bytes, free_bytes
 from fishguide.settings.layers import Layers, stack

@@ -1,15 +1,14 @@
 """Frames from and to a ROS topic. A child process does the ROS part, so this one needs none."""
 
-import os
 import struct
 import subprocess
 import sys
 import threading
 from contextlib import suppress
-from importlib.util import find_spec
 from typing import IO, cast
 
 from fishguide.errors import FishguideError, InputError
+from fishguide.launcher.processes import ros_environment, signals_held
 from fishguide.vision.frames import Frame, is_whole_jpeg
 
 _HEAD = struct.Struct("<dI")
@@ -32,17 +31,17 @@ def read_packet(pipe: IO[bytes]) -> tuple[float, bytes] | None:
 
 class _Child:
     def __init__(self, role: str, topic: str, network: str, domain: int | None) -> None:
-        if find_spec("rclpy") is None:
-            raise FishguideError("ROS 2 is missing. Install ROS 2 Jazzy, or use the Docker image.")
-        environment = {"OMP_NUM_THREADS": "1", "PYGAME_HIDE_SUPPORT_PROMPT": "1"}
+        environment, _ = ros_environment(network, "the camera's driver" * (domain is None))
         environment |= {} if domain is None else {"ROS_DOMAIN_ID": str(domain)}
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "fishguide.nodes.topic_source", role, topic, network],
-            env=os.environ | environment,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            pipesize=_PIPE_BYTES,
-        )
+        # The child ends with its input, and at no signal.
+        with signals_held():
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "fishguide.nodes.topic_source", role, topic, network],
+                env=environment,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                pipesize=_PIPE_BYTES,
+            )
         self._input = cast(IO[bytes], self._process.stdin)
 
     def close(self) -> None:

@@ -4,24 +4,25 @@ import heapq
 import itertools
 import os
 import sys
-import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import import_module
-from typing import Any
+from typing import Any, ClassVar
 
 import rclpy
+from pydantic import BaseModel
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
-from fishguide.errors import FishguideError
-from fishguide.nodes.graph import TYPES
-from fishguide.nodes.start import INTERRUPTED
-from fishguide.nodes.transport import check_loopback_only, dds_environment, dds_profile
+from fishguide.errors import INTERRUPTED, FishguideError, InputError
+from fishguide.launcher.graph import TYPES
+from fishguide.launcher.transport import check_loopback_only, transports
+from fishguide.nodes.parameters import declare_settings
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -46,40 +47,65 @@ def say(text: str, end: str = "\n") -> None:
         os.write(sys.stdout.fileno(), (text + end).encode(errors="replace"))
 
 
+def relative(name: str) -> str:
+    """A name of the docs as a node uses it, so that it follows the node's namespace."""
+    return name.removeprefix("/")
+
+
 @contextmanager
-def ros_context(network: str, segment_mb: int = 4) -> Iterator[None]:
-    """ROS, on the transports that `network` allows."""
-    with tempfile.NamedTemporaryFile("w", prefix="fishguide-", suffix=".xml") as profile:
-        profile.write(dds_profile(network, segment_mb))
-        profile.flush()
-        os.environ.update(dds_environment(network, profile.name))
-        rclpy.init(
-            args=["--ros-args", "--disable-external-lib-logs"],
-            signal_handler_options=SignalHandlerOptions.NO,
-        )
-        # The process's first node makes Fast DDS read the profile, which then holds for all.
-        anchor = Node(
-            f"_fishguide_{os.getpid()}", enable_rosout=False, start_parameter_services=False
-        )
-    try:
-        if network == "local":
-            check_loopback_only()
+def starting_ros(
+    network: str, segment_mb: int = 0, ros_words: Sequence[str] = ()
+) -> Iterator[None]:
+    """Start ROS on the transports that `network` allows. Make the first node within this."""
+    with transports(network, segment_mb):
+        try:
+            rclpy.init(
+                args=["--ros-args", "--disable-external-lib-logs", *ros_words],
+                signal_handler_options=SignalHandlerOptions.NO,
+            )
+        except RuntimeError as error:
+            raise InputError(f"ROS does not start: {str(error).split(', at ')[0]}") from None
         yield
-    finally:
-        anchor.destroy_node()
-        rclpy.try_shutdown()
 
 
 class LoopNode(Node):
-    """A node that runs until it calls `finish`, is interrupted, or loses its launcher."""
+    """A node that runs until it calls `finish`, is interrupted, or loses its launcher.
 
-    def __init__(self, name: str, parameters: bool = False) -> None:
-        super().__init__(name, enable_rosout=False, start_parameter_services=parameters)
+    It shows `settings`, or those of them in `names`, as its ROS parameters.
+    """
+
+    living: ClassVar[list["LoopNode"]] = []
+    """This process's nodes, which it destroys as it leaves."""
+
+    def __init__(self, name: str, settings: BaseModel, names: Iterable[str] | None = None) -> None:
+        # Stock types need no describing, and each service makes the graph slower to discover.
+        off = Parameter("start_type_description_service", value=False)
+        super().__init__(name, parameter_overrides=[off])
+        LoopNode.living.append(self)
+        if os.environ.get("FISHGUIDE_NETWORK") == "local":
+            check_loopback_only()
+        declare_settings(self, settings, names)
         self._due: list[tuple[int, int, Callable[[], None]]] = []
         self._order = itertools.count()
         self._status: int | None = None
         self._signalled = threading.Event()
-        self._launcher = int(os.environ.get("FISHGUIDE_LAUNCHER_PID") or os.getppid())
+        self._launcher = int(os.environ.get("FISHGUIDE_LAUNCHER_PID") or 0)
+
+    def log(self, text: str, level: str = "info") -> None:
+        """To /rosout, and on a node that stands alone to its terminal."""
+        # rclpy allows one level for each line of code.
+        if level == "error":
+            self.get_logger().error(text)
+        elif level == "warning":
+            self.get_logger().warning(text)
+        else:
+            self.get_logger().info(text)
+
+    def tell(self, text: str, level: str = "info") -> None:
+        """Log, and see that the operator reads it."""
+        self.log(text, level)
+        if self._launcher:
+            say(text)
 
     def at(self, time_ns: int, action: Callable[[], None]) -> None:
         heapq.heappush(self._due, (time_ns, next(self._order), action))
@@ -102,7 +128,7 @@ class LoopNode(Node):
             self._status = status
 
     def should_stop(self) -> bool:
-        return self._signalled.is_set() or os.getppid() != self._launcher
+        return self._signalled.is_set() or self._launcher not in (0, os.getppid())
 
     def on_interrupt(self) -> None:
         self.finish(INTERRUPTED)
@@ -127,12 +153,13 @@ class LoopNode(Node):
                     told = True
                     self.on_interrupt()
         except FishguideError as error:
+            if self._launcher:
+                self.log(str(error), "error")
             self.on_failure(error)
             raise
         finally:
             self.close()
             executor.shutdown()
-            self.destroy_node()
         return self._status
 
     def make_executor(self) -> Any:

@@ -2,23 +2,10 @@
 
 import os
 import threading
-from collections.abc import Mapping
-from typing import Any
 
+from fishguide.errors import INTERRUPTED
 from fishguide.lab.calibration_setup import set_up
-from fishguide.nodes.graph import Graph, NodeSpec
-from fishguide.nodes.start import INTERRUPTED
 from fishguide.settings.calibration import CalibrationSettings
-from fishguide.settings.model import checked
-
-
-def calibration_graph(arguments: Mapping[str, Any]) -> Graph:
-    settings = checked(CalibrationSettings, arguments)
-    setup = set_up(settings)
-    notice = f"Calibrating camera {setup.rig.camera.device} on display {setup.display.index}."
-    nodes = (NodeSpec("calibration", "calibration"),)
-    # It stays in the user's domain, where a camera's driver is.
-    return Graph(nodes, settings, settings.network, (notice,), own_domain=False)
 
 
 class Calibration:

@@ -24,7 +24,6 @@ class DeviceCamera(LiveCamera):
 
     def close(self) -> None:
         self._camera.close()
-        super().close()
 
     def _poll(self) -> None:
         if frame := self._camera.read(timeout_s=0.05):

@@ -21,6 +21,7 @@ class FileCamera(ScriptedCamera):
         self.warned = len(self._source.warnings)  # The plan has these already.
         self._frames = iter(self._source)
         self._next: Frame | None = None
+        self.clock.on_start(self.begin)
 
     def next_time_s(self) -> float | None:
         # Read only now, when the frame before it has been published.
@@ -35,7 +36,6 @@ class FileCamera(ScriptedCamera):
 
     def close(self) -> None:
         self._open.close()
-        super().close()
 
 
 def create(config: str) -> FileCamera:

@@ -1,4 +1,4 @@
-"""A trial's ROS services, and its settings as read-only ROS parameters."""
+"""A trial's ROS services, and the parameter by which it takes notes."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,23 +7,16 @@ from typing import Any
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from std_srvs.srv import Trigger
 
-from fishguide.settings.trial import TrialSettings
-
 COMMANDS = ("pause", "resume", "stop")
 MAX_NOTE = 4000
 
 
-def offer_controls(trial: Any, settings: TrialSettings) -> None:
+def offer_controls(trial: Any) -> None:
     """No stock service takes a text, so a note is set as the parameter `note`."""
     for name in COMMANDS:
-        trial.create_service(Trigger, f"/trial/{name}", partial(_answer, getattr(trial, name)))
-    for name, value in settings.model_dump(exclude_none=True).items():
-        description = TrialSettings.model_fields[name].description
-        trial.declare_parameter(
-            name, value, ParameterDescriptor(description=description, read_only=True)
-        )
+        trial.create_service(Trigger, f"trial/{name}", partial(_answer, getattr(trial, name)))
     about = ParameterDescriptor(description="Set it to add a note to the bag.", dynamic_typing=True)
-    trial.declare_parameter("note", "", about)
+    trial.declare_parameter("note", "", about, ignore_override=True)
     trial.add_on_set_parameters_callback(partial(_take_notes, trial.note))
 
 

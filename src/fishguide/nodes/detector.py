@@ -12,9 +12,13 @@ from fishguide.analysis.overlay import Moment, draw_moment
 from fishguide.arena.camera_map import CameraMap
 from fishguide.errors import InputError
 from fishguide.nodes import images, messages
-from fishguide.nodes.base import now_ns
-from fishguide.nodes.member import Member, watched
+from fishguide.nodes.base import now_ns, relative
+from fishguide.nodes.drivers import subscribe_to_driver
+from fishguide.nodes.messages import ERROR, WARN
+from fishguide.nodes.played import compare_with_trial
 from fishguide.nodes.rate import Rate
+from fishguide.nodes.trial_node import TrialNode
+from fishguide.nodes.wiring import watched
 from fishguide.recording import topics
 from fishguide.settings.plan import Plan
 from fishguide.vision.detections import Detections
@@ -27,29 +31,34 @@ SEGMENT_MB = 8
 # for any fish to show.
 _SETTLE_S = 3.3
 _ANY_FISH_S = 15.0
+_USUAL_NS = 33_000_000
 
 
-class DetectorNode(Member):
+class DetectorNode(TrialNode):
     def __init__(self, plan: Plan) -> None:
         super().__init__("detector", plan)
         cv2.setNumThreads(1)
         self._detector = TankDetector(plan.settings.detector, plan.settings.fish, plan.rig)
         if plan.source == "file" and not plan.settings.remote_detector:
             self._detector.prime_from(plan.settings.camera or "", plan.settings.fps)
-        self.ready = not plan.live
-        self._index = self._first_ns = self._most_found = 0
+        self._index = self._time_ns = self._last_ns = self._most_found = 0
         self._rate = Rate()
         self._samples: list[tuple[float, float, int]] = []
-        self._sequence = self._dropped = 0
-        self._overlay = self.public(topics.OVERLAY)
-        self.listen(topics.FRAMES, self._on_frame, newest=not plan.fast)
+        self._sequence = self._dropped = self._raw_seen = 0
+        self._overlay = self.wiring.publisher(topics.OVERLAY, depth=2)
+        if plan.standalone:
+            self.after(0, self._find_driver)
+            compare_with_trial(self, ("fish", "corners_px"))
+        else:
+            self.awaited = "the detector to see a fish" if plan.live else ""
+            self.listen(topics.FRAMES, self._on_frame, newest=True)
 
     def make_executor(self) -> Any:
         """Only this executor gives a callback the sequence number that reveals dropped frames."""
         return SingleThreadedExecutor()
 
     def diagnostics(self) -> dict[str, float]:
-        if not self._first_ns:
+        if not self._index:
             return {}
         figures = {"rate_hz": self._rate.take_hz(), "dropped": self._dropped}
         if self._samples:
@@ -62,23 +71,66 @@ class DetectorNode(Member):
         self._samples, self._dropped = [], 0
         return figures
 
+    def trouble(self, figures: dict[str, float]) -> tuple[bytes, str] | None:
+        if not figures:
+            return (WARN, "No frame has come yet.") if self.plan.standalone else None
+        if "fish_found" not in figures:
+            slow_camera = (self.plan.settings.fps or 30) < 2
+            return None if slow_camera else (ERROR, "No frames come.")
+        if figures["fish_found"] < self.plan.settings.fish / 2:
+            return WARN, f"Fewer than half of the {self.plan.settings.fish} fish are found."
+        if figures["dropped"] > figures["rate_hz"]:
+            return WARN, "Most frames are dropped: the detector is slower than the camera."
+        return None
+
+    def _find_driver(self) -> None:
+        """Alone, it follows the topic that `camera` names, or else either of the usual two."""
+        camera = self.plan.settings.camera or ""
+        named = [camera.removeprefix("topic:")] if camera.startswith("topic:") else []
+        for topic in named or [relative(topics.FRAMES), relative(topics.RAW_FRAMES)]:
+            # A driver's raw topic may be discovered a moment before its compressed one.
+            self._raw_seen += topic == relative(topics.RAW_FRAMES) and self._has_publisher(topic)
+            patient = topic == relative(topics.RAW_FRAMES) and self._raw_seen < 5
+            if not patient and subscribe_to_driver(self, topic, self._on_drivers_frame):
+                self.log(f"Finding fish in the frames of {self.resolve_topic_name(topic)}.")
+                return
+        self.after(0.05, self._find_driver)
+
+    def _has_publisher(self, topic: str) -> bool:
+        return bool(self.get_publishers_info_by_topic(topic))
+
+    def _on_drivers_frame(self, message: Any, delivery: dict[str, Any]) -> None:
+        try:
+            self._on_frame(message, delivery)
+        except InputError as error:
+            self.warn_once(f"A frame is dropped. {error}")
+
     def _on_frame(self, message: Any, delivery: dict[str, Any]) -> None:
         stamp_ns, began_s = messages.stamp_of(message), time.perf_counter()
         age_ms = max(0.0, (now_ns() - stamp_ns) / 1e6)
-        self._first_ns = self._first_ns or stamp_ns
-        frame = Frame.from_jpeg(message.data, self._index, (stamp_ns - self._first_ns) / 1e9)
+        time_s = self._source_time_s(stamp_ns)
+        if self.plan.standalone:
+            frame = images.to_frame(message, self._index, time_s)
+        else:
+            frame = Frame.from_jpeg(message.data, self._index, time_s)
         found = self._detector.detect(frame)
         self.send(topics.DETECTIONS, messages.cloud(found, stamp_ns))
-        self._index += 1
-        if not self.plan.fast:
-            self._rate.count()
-            self._samples.append((age_ms, 1e3 * (time.perf_counter() - began_s), len(found)))
-            sequence = delivery["publication_sequence_number"]
-            self._dropped, self._sequence = self._dropped + sequence - self._sequence - 1, sequence
-        if not self.ready:
+        self._rate.count()
+        self._samples.append((age_ms, 1e3 * (time.perf_counter() - began_s), len(found)))
+        sequence = delivery["publication_sequence_number"] or 0
+        self._dropped += max(0, sequence - self._sequence - 1) if self._index else 0
+        self._index, self._sequence = self._index + 1, sequence
+        if self.awaited:
             self._look_for_fish(len(found), frame.time_s)
         if watched(self._overlay) and self._detector.camera:
             self._publish_overlay(frame, found, self._detector.camera, stamp_ns)
+
+    def _source_time_s(self, stamp_ns: int) -> float:
+        """From the first frame. It goes on where a driver's stamps stand still or a bag loops."""
+        if self._index:
+            self._time_ns += stamp_ns - self._last_ns if stamp_ns > self._last_ns else _USUAL_NS
+        self._last_ns = stamp_ns
+        return self._time_ns / 1e9
 
     def _look_for_fish(self, count: int, elapsed_s: float) -> None:
         """A trial on live fish starts only once they can be seen."""
@@ -89,7 +141,7 @@ class DetectorNode(Member):
                 self.event(
                     "warning", f"At most {self._most_found} of the {expected} fish can be seen."
                 )
-            self.ready = True
+            self.awaited = ""
             self.report()
         elif elapsed_s > _ANY_FISH_S:
             raise InputError(
@@ -101,7 +153,8 @@ class DetectorNode(Member):
     def _publish_overlay(
         self, frame: Frame, found: Detections, camera: CameraMap, stamp_ns: int
     ) -> None:
-        line = f"{len(found)} of {self.plan.settings.fish} {self.plan.subjects} fish"
+        subjects = "" if self.plan.standalone else f"{self.plan.subjects} "
+        line = f"{len(found)} of {self.plan.settings.fish} {subjects}fish"
         moment = Moment(fish=found.xy, fish_ids=found.ids, lines=[line])
         with suppress(UnreadableFrame):
             picture = draw_moment(moment, frame.image, camera.to_camera, text_rows=1)

@@ -12,11 +12,13 @@ from sensor_msgs.msg import Image as RawImage
 
 from fishguide.arrays import Image
 from fishguide.errors import InputError
-from fishguide.nodes.messages import header
+from fishguide.nodes.messages import CAMERA_FRAME, header
 from fishguide.settings.rig import Lens
 from fishguide.vision.frames import Frame
 
-CAMERA_FRAME = "camera"
+# A JPEG comment, which stays with a frame through any bag and under any topic's name.
+_SIMULATED = b"\xff\xfe\x00\x16fishguide: simulated"
+_JFIF_END = 20
 
 # Encodings that say nothing of colour are read as gray or BGR, as OpenCV's drivers mean them.
 _PLAIN = {"8UC1": "mono8", "8UC3": "bgr8", "8UC4": "bgra8", "16UC1": "mono16"}
@@ -26,6 +28,15 @@ def compressed(jpeg: bytes, stamp_ns: int) -> CompressedImage:
     return CompressedImage(
         header=header(stamp_ns, CAMERA_FRAME), format="jpeg", data=array("B", jpeg)
     )
+
+
+def marked_as_simulated(jpeg: bytes) -> bytes:
+    """For a JPEG of OpenCV's, whose JFIF header must stay first."""
+    return jpeg[:_JFIF_END] + _SIMULATED + jpeg[_JFIF_END:]
+
+
+def is_simulated(jpeg: bytes) -> bool:
+    return jpeg.startswith(_SIMULATED, _JFIF_END)
 
 
 def raw(image: Image, stamp_ns: int) -> RawImage:

@@ -1,4 +1,4 @@
-"""`fishguide-node MODULE`: the process of one node. A launcher tells it the rest."""
+"""The process of one node: `--ros-args ... -- MODULE`. The launcher tells it the rest."""
 
 import os
 import signal
@@ -7,32 +7,41 @@ import threading
 from contextlib import suppress
 from importlib import import_module
 
-from fishguide.errors import FishguideError, InputError
+from fishguide.errors import INTERRUPTED, FishguideError
+from fishguide.launcher.processes import STOP_SIGNALS, handled_signals
+from fishguide.nodes.base import LoopNode, starting_ros
+from fishguide.nodes.leaving import leave
 
 interrupted = threading.Event()
 """Set by Ctrl-C and its kin. A node ends in its own time, so that it can close what it holds."""
 
 
 def main() -> None:
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, lambda *_: interrupted.set())
+    for number in handled_signals():
+        signal.signal(number, lambda *_: interrupted.set())
     # A node runs outside the terminal's foreground group, and must still be able to print.
     signal.signal(signal.SIGTTOU, signal.SIG_IGN)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+    module = import_module(f"fishguide.nodes.{sys.argv[-1]}")
     try:
-        if len(sys.argv) < 2 or "FISHGUIDE_CONFIG" not in os.environ:
-            raise InputError("A node is started by `fishguide run` or `ros2 launch fishguide`.")
-        from fishguide.nodes.base import ros_context
-
-        module = import_module(f"fishguide.nodes.{sys.argv[1]}")
-        with ros_context(os.environ["FISHGUIDE_NETWORK"], getattr(module, "SEGMENT_MB", 4)):
-            status = module.create(os.environ["FISHGUIDE_CONFIG"]).run(interrupted)
+        if not interrupted.is_set():
+            config = os.environ["FISHGUIDE_CONFIG"]
+            # A node that carries frames says how much shared memory it needs.
+            size = getattr(module, "SEGMENT_MB", 0)
+            segment_mb = size(config) if callable(size) else size
+            with starting_ros(os.environ["FISHGUIDE_NETWORK"], segment_mb, sys.argv[2:-2]):
+                node = module.create(config)
+            status = node.run(interrupted)
+        else:
+            status = INTERRUPTED
     except FishguideError as error:
         with suppress(OSError):
             print(f"fishguide: {error}", file=sys.stderr, flush=True)
         status = error.exit_status
-    # Python's own exit would take long, and would restore the signals' power to kill meanwhile.
-    os._exit(status)
+    if status == INTERRUPTED and "FISHGUIDE_LAUNCHER_PID" not in os.environ:
+        # Ctrl-C is how a node that stands alone is meant to end, and `launch` would call it dead.
+        status = 0
+    leave(LoopNode.living, status)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from fishguide.arena.tank import Tank
 from fishguide.arrays import Points
+from fishguide.nodes.messages import METRES_FRAME
 
 _WALLS = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)], dtype=float)
 
@@ -23,7 +24,7 @@ def scene(fish: Points, reference: Points, agents: Points, tank: Tank) -> Marker
     for name, shape, tank_xy, size_m, (red, green, blue) in parts:
         metres = (tank_xy - 0.5) * tank.size_mm * (1e-3, -1e-3)
         marker = Marker(ns=name, type=shape, action=Marker.ADD if len(metres) else Marker.DELETE)
-        marker.header.frame_id = "tank_metres"
+        marker.header.frame_id = METRES_FRAME
         marker.scale.x = marker.scale.y = marker.scale.z = size_m
         marker.color = ColorRGBA(r=red, g=green, b=blue, a=1.0)
         marker.points = [Point(x=x, y=y) for x, y in metres.tolist()]

@@ -9,24 +9,26 @@ from std_srvs.srv import Trigger
 
 from fishguide.lab.operator_window import PICTURE_PX, OperatorWindow, Request, State
 from fishguide.nodes.controls import COMMANDS
-from fishguide.nodes.member import Member
+from fishguide.nodes.trial_node import TrialNode
 from fishguide.nodes.watcher import NEWEST_SUFFICES, WATCHED, Watcher
 from fishguide.recording import topics
 from fishguide.settings.plan import Plan
 from fishguide.stimulus.window import connected_displays
 
+SEGMENT_MB = 4
+
 _FRAMES_PER_S = 12
 
 
-class Operator(Member):
+class Operator(TrialNode):
     def __init__(self, plan: Plan) -> None:
         super().__init__("operator", plan)
         self._watcher = Watcher(plan.rig, plan.settings.fish)
         stimulus = plan.rig.display.index if plan.rig.display else None
         spare = (index for index in range(len(connected_displays())) if index != stimulus)
         self._window = OperatorWindow(next(spare, 0))
-        self._commands = {name: self.create_client(Trigger, f"/trial/{name}") for name in COMMANDS}
-        self._notes = self.create_client(SetParameters, "/trial/set_parameters")
+        self._commands = {name: self.create_client(Trigger, f"trial/{name}") for name in COMMANDS}
+        self._notes = self.create_client(SetParameters, "trial/set_parameters")
         for topic in set(WATCHED).intersection(self.spec.subscribes) - {topics.EVENTS}:
             self.listen(topic, partial(self._watcher.feed, topic), newest=topic in NEWEST_SUFFICES)
         self.every(1 / _FRAMES_PER_S, self._refresh)
@@ -40,7 +42,6 @@ class Operator(Member):
 
     def close(self) -> None:
         self._window.close()
-        super().close()
 
     def _refresh(self) -> None:
         for request in self._window.requests():
@@ -77,7 +78,7 @@ class Operator(Member):
             ),
             f"policy {self.plan.policy.name}",
         ]
-        shown = ("warning", "gap", "gap_end", "note")
+        shown = ("warning", "gap", "late", "gap_end", "note")
         warnings = [
             ("Note: " if event["kind"] == "note" else "") + event["text"]
             for event in watcher.events

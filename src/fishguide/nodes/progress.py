@@ -11,8 +11,9 @@ _BAR = 20
 
 
 class Progress:
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+    def __init__(self, plan: Plan, real_time: bool) -> None:
+        self._plan, self._real_time = plan, real_time
+        self.subjects = plan.subjects
         self._redraws = sys.stdout.isatty()
         self._steps = self._valid = 0
         self._total = self._began_s = self._shown_s = 0.0
@@ -26,7 +27,7 @@ class Progress:
         if not math.isnan(base_reward):
             self._total, self._valid = self._total + base_reward, self._valid + 1
         now_s = time.monotonic()
-        if now_s - self._shown_s >= (0.1 if self._redraws else 5 if self._plan.fast else 10):
+        if now_s - self._shown_s >= (0.1 if self._redraws else 10 if self._real_time else 5):
             self._shown_s = now_s
             say(*((f"\r\x1b[K{self._bar()}", "") if self._redraws else (self._bar(),)))
 
@@ -37,14 +38,12 @@ class Progress:
         self.line(f"Trial {outcome}. {text} {self._score()}".rstrip())
 
     def _score(self) -> str:
-        return (
-            f"R = {self._total / self._valid:+.3f} ({self._plan.subjects})" if self._valid else ""
-        )
+        return f"R = {self._total / self._valid:+.3f} ({self.subjects})" if self._valid else ""
 
     def _bar(self) -> str:
         settings = self._plan.settings
         elapsed_s = time.monotonic() - self._began_s
-        step_s = elapsed_s / self._steps if self._plan.fast else settings.step_s
+        step_s = settings.step_s if self._real_time else elapsed_s / self._steps
         minutes, seconds = divmod(round((settings.steps - self._steps) * step_s), 60)
         filled = _BAR * self._steps // settings.steps
         side = "right" if self._plan.protocol.direction(self._steps) > 0 else "left"

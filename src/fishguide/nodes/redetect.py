@@ -13,7 +13,7 @@ from fishguide.recording import decode, topics
 from fishguide.recording.reader import read_messages
 from fishguide.settings.rig import Rig
 from fishguide.vision.detections import Detections
-from fishguide.vision.detectors import PRIMING_FRAMES, check_detector
+from fishguide.vision.detectors import PRIMING_FRAMES, identify_detector
 from fishguide.vision.frames import Frame
 from fishguide.vision.tank_detector import TankDetector
 
@@ -25,10 +25,9 @@ _REPLACED = (topics.DETECTIONS, topics.CENTROID, topics.STEP_FISH)
 
 def redetected_info(info: dict[str, Any], detector: str) -> dict[str, Any]:
     """`steered_by` keeps the detector whose detections moved the agents."""
-    name, sha256 = check_detector(detector)
     return info | {
         "settings": info["settings"] | {"detector": detector},
-        "detector": {"name": name, "sha256": sha256},
+        "detector": identify_detector(detector),
         "steered_by": info.get("steered_by", info["detector"]),
     }
 
@@ -41,7 +40,7 @@ def redetected(bag: Path, detector_name: str, fish: int, rig: Rig) -> Iterator[S
     detector = TankDetector(detector_name, fish, rig)
     detector.prime(_spread_frames(bag))
     index = first_ns = 0
-    for topic, _, time_ns, cdr in read_messages(bag):
+    for topic, _, time_ns, cdr in read_messages(bag, topics.TYPES):
         if topic not in _REPLACED or (topic == topics.STEP_FISH and decode.stamp(cdr) in frameless):
             yield topic, time_ns, cdr
         if topic != topics.FRAMES:

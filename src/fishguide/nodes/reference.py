@@ -2,44 +2,66 @@
 
 from typing import Any
 
+from fishguide.arrays import Points
 from fishguide.guidance.agents import start_positions
-from fishguide.guidance.reference import ReferenceKeeper, reference_points
+from fishguide.guidance.reference import ReferenceKeeper, StepState, reference_points
+from fishguide.guidance.step_rewards import step_rewards
 from fishguide.nodes import markers, messages
-from fishguide.nodes.graph import CAUGHT_UP
-from fishguide.nodes.member import Member, watched
+from fishguide.nodes.messages import ERROR, WARN
+from fishguide.nodes.played import compare_with_trial
+from fishguide.nodes.trial_node import TrialNode
+from fishguide.nodes.wiring import watched
 from fishguide.recording import topics
 from fishguide.settings.plan import Plan
 from fishguide.vision.detections import Detections
 
 # From a camera this fast, a step waits for the next frame: its reference is then fresher.
 _QUICK_FRAME_NS = 40_000_000
+_TROUBLE = {
+    "kept": (WARN, "No fish was found, so the last reference point serves."),
+    "held": (ERROR, "No fish can be seen, and the agents stand still."),
+}
 
 
-class Reference(Member):
+class Reference(TrialNode):
     def __init__(self, plan: Plan) -> None:
         super().__init__("reference", plan)
         self._keeper = ReferenceKeeper(plan.settings.keep_s)
         self._fish, self._frame_ns, self._frame_interval_ns = Detections.none(), 0, 0
-        self._agents, self._poses_ns = start_positions(plan.agent_count), 0
+        self._agents = start_positions(plan.agent_count)
         self._points = self._agents[:0]
-        self._waiting_step_ns = 0
-        self._caught_up = (0, 0)
-        self._markers = self.public(topics.MARKERS)
+        self._state: StepState = "fresh"
+        self._step_ns, self._direction, self._answered_ns = 0, 1, 0
+        sealed = not plan.standalone and "detector" not in plan.external
+        self._read = messages.from_cloud if sealed else messages.from_any_cloud
+        self._markers = self.wiring.publisher(topics.MARKERS, depth=5)
+        if plan.live and "detector" in plan.external:
+            self.awaited = "the external detector to report a fish"
         # Load the clustering libraries now, not during step 1.
         reference_points(start_positions(plan.agent_count + 1), self._agents)
         self.listen(topics.STEP, self._on_step)
         self.listen(topics.DETECTIONS, self._on_detections)
-        self.listen(topics.POSES, self._on_poses, newest=not plan.fast)
-        if plan.fast:
-            self.listen(CAUGHT_UP, self._on_caught_up)
+        self.listen(topics.POSES, self._on_poses, newest=True)
+        compare_with_trial(self, ("fish", "agents", "step_s", "stale_s", "keep_s"))
+
+    def trouble(self, figures: dict[str, float]) -> tuple[bytes, str] | None:
+        return _TROUBLE.get(self._state)
+
+    def on_nonsense(self, topic: str, reason: str) -> None:
+        if topic in self.wiring.external:
+            self.warn_once(f"Detections of the external detector are dropped. {reason}")
+        super().on_nonsense(topic, reason)
 
     def _on_detections(self, message: Any) -> None:
-        stamp_ns = messages.stamp_of(message)
-        self._frame_interval_ns, self._frame_ns = stamp_ns - self._frame_ns, stamp_ns
-        self._fish = messages.from_cloud(message)
-        self._answer_if_in_step() if self.plan.fast else self._answer(self._waiting_step_ns)
+        self._fish, stamp_ns = self._read(message), messages.stamp_of(message)
+        self._frame_interval_ns, self._frame_ns = abs(stamp_ns - self._frame_ns), stamp_ns
+        if self.clock.has_reached(self._step_ns):
+            self._answer(self._step_ns)
         if len(self._fish):
-            self.send(topics.CENTROID, messages.point(self._fish.xy.mean(axis=0), stamp_ns))
+            self.awaited = ""
+            self.send(
+                topics.CENTROID, messages.point(self._counted(self._fish).mean(axis=0), stamp_ns)
+            )
         if watched(self._markers):
             shown = markers.scene(
                 self._fish.xy, self._points, self._agents, self.plan.rig.tank.size
@@ -47,47 +69,53 @@ class Reference(Member):
             self._markers.publish(shown)
 
     def _on_poses(self, message: Any) -> None:
-        self._poses_ns = messages.stamp_of(message)
         if message.poses:
-            self._agents = messages.positions_of(message)
-        self._answer_if_in_step()
-
-    def _on_caught_up(self, message: Any) -> None:
-        self._caught_up = messages.stamp_of(message), messages.to_ns(message.time_ref)
-        self._answer_if_in_step()
+            self._agents = messages.checked_positions(message, None)
 
     def _on_step(self, message: Any) -> None:
-        if messages.from_step(message)[2] != topics.CONTROL:
+        _, direction, phase = messages.from_step(message)
+        if phase != topics.CONTROL:
             return
-        self._answer(self._waiting_step_ns)
-        step_ns = self._waiting_step_ns = messages.stamp_of(message)
-        if self.plan.fast:
-            self._answer_if_in_step()
-        elif not self._frame_ns:
-            self.after(0.75 * self.plan.settings.step_s, lambda: self._answer(step_ns))
-        elif self._frame_interval_ns <= _QUICK_FRAME_NS:
-            self.after(1.5 * self._frame_interval_ns / 1e9, lambda: self._answer(step_ns))
-        else:
-            self._answer(step_ns)
+        self._answer(self._step_ns)
+        step_ns = messages.stamp_of(message)
+        if step_ns <= self._step_ns:
+            # A bag is being played again.
+            self._keeper, self._answered_ns = ReferenceKeeper(self.plan.settings.keep_s), 0
+        self._step_ns, self._direction = step_ns, direction
+        self.clock.when_settled(step_ns, self._patience_s(), lambda: self._answer(step_ns))
 
-    def _answer_if_in_step(self) -> None:
-        """In simulated time, wait until the agents and the fish have both reached the step."""
-        step_ns = self._waiting_step_ns
-        if self._poses_ns == step_ns and self._caught_up == (step_ns, self._frame_ns):
-            self._answer(step_ns)
+    def _counted(self, found: Detections) -> Points:
+        """The fish that steer are those that R is taken from."""
+        if len(found) <= (fish := self.plan.settings.fish):
+            return found.xy
+        self.warn_once(f"More than {fish} fish are reported. The most confident {fish} count.")
+        return found.most_confident(fish).xy
+
+    def _patience_s(self) -> float:
+        """How long a step waits for one more frame."""
+        if not self._frame_ns:
+            return 0.75 * self.plan.settings.step_s
+        quick = self._frame_interval_ns <= _QUICK_FRAME_NS
+        return 1.5 * self._frame_interval_ns / 1e9 if quick else 0
 
     def _answer(self, step_ns: int) -> None:
-        if not step_ns or step_ns != self._waiting_step_ns:
+        if step_ns != self._step_ns or step_ns == self._answered_ns:
             return
-        self._waiting_step_ns = 0
+        self._answered_ns = step_ns
         recent = step_ns - self._frame_ns <= self.plan.settings.stale_s * 1e9
         fish, frame_ns = (self._fish, self._frame_ns) if recent else (Detections.none(), 0)
         time_s = (step_ns - self.plan.started_ns) / 1e9
-        state, self._points = self._keeper.update(time_s, fish.xy, self._agents)
-        self.send(topics.STEP_FRAME, messages.time_reference(step_ns, frame_ns, state))
+        self._state, self._points = self._keeper.update(time_s, self._counted(fish), self._agents)
+        self.send(topics.STEP_FRAME, messages.time_reference(step_ns, frame_ns, self._state))
         self.send(topics.STEP_FISH, messages.cloud(fish, step_ns))
         self.send(topics.STEP_AGENTS, messages.poses(self._agents, step_ns))
         self.send(topics.REFERENCE, messages.poses(self._points, step_ns))
+        if "policy" in self.plan.external:
+            # A lab's policy need only steer, and the trial is scored all the same.
+            rewards = step_rewards(self._counted(fish), self._agents, self._direction, None)
+            self.send(topics.REWARD, messages.rewards(rewards, step_ns))
+        if not recent and "detector" in self.plan.external:
+            self.event("warning", "The external detector gave no recent detections.", step_ns)
 
 
 def create(config: str) -> Reference:

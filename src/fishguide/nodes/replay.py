@@ -10,10 +10,10 @@ from std_msgs.msg import String
 
 from fishguide.errors import InputError
 from fishguide.lab.replay_window import PANE_PX, ReplayWindow
-from fishguide.nodes.base import LATCHED, LoopNode, message_type, now_ns, say
-from fishguide.nodes.member import watched
+from fishguide.nodes.base import LATCHED, LoopNode, message_type, now_ns, relative
 from fishguide.nodes.redetect import Stored, redetected, redetected_info
 from fishguide.nodes.watcher import NEWEST_SUFFICES, WATCHED, Watcher
+from fishguide.nodes.wiring import watched
 from fishguide.recording import topics
 from fishguide.recording.info import rig_and_look
 from fishguide.recording.reader import Bag, parse_info, read_info
@@ -27,22 +27,26 @@ _DISCOVERY_S = 1.0
 
 class Replay(LoopNode):
     def __init__(self, settings: ReplaySettings) -> None:
-        super().__init__("replay")
+        super().__init__("replay", settings)
         self._window = None if settings.headless else ReplayWindow()
         self._begin({})
         self.every(1 / 25, self._refresh)
-        self.every(5.0, lambda: say(self._headline()))
+        self.every(5.0, lambda: self.tell(self._headline()))
 
     def close(self) -> None:
         if self._window:
             self._window.close()
         if self._watcher.malformed:
-            say(f"Warning: {self._watcher.malformed} malformed messages were dropped.")
+            self.tell(
+                f"Warning: {self._watcher.malformed} malformed messages were dropped.", "warning"
+            )
         score = self._watcher.score
         if score.valid_steps:
-            say(f"R = {score.value:.6f} over {score.valid_steps} valid steps ({self._subjects}).")
+            self.tell(
+                f"R = {score.value:.6f} over {score.valid_steps} valid steps ({self._subjects})."
+            )
         else:
-            say("No step with fish was seen, so there is no R.")
+            self.tell("No step with fish was seen, so there is no R.")
 
     def _begin(self, info: dict[str, Any]) -> None:
         self._info = info
@@ -72,10 +76,12 @@ class Listener(Replay):
         super().__init__(settings)
         for topic in WATCHED:
             depth = 1 if topic in NEWEST_SUFFICES else 5000
-            self.create_subscription(message_type(topic), topic, partial(self._hear, topic), depth)
+            self.create_subscription(
+                message_type(topic), relative(topic), partial(self._hear, topic), depth
+            )
         # Our bags offer the info latched; another recorder's may not.
         for quality in (LATCHED, 1):
-            self.create_subscription(String, topics.INFO, self._on_info, quality)
+            self.create_subscription(String, relative(topics.INFO), self._on_info, quality)
 
     def _on_info(self, message: String) -> None:
         try:
@@ -117,12 +123,14 @@ class Player(Replay):
         self._out = Path(settings.out).expanduser() if settings.out else None
         self._writer: BagWriter | None = None
         self._writers = {
-            topic: self.create_publisher(message_type(topic), topic, 5 if "Image" in name else 1000)
+            topic: self.create_publisher(
+                message_type(topic), relative(topic), 5 if "Image" in name else 1000
+            )
             for topic, name in topics.TYPES.items()
             if topic != topics.INFO
         }
         if info:
-            latched = self.create_publisher(String, topics.INFO, LATCHED)
+            latched = self.create_publisher(String, relative(topics.INFO), LATCHED)
             latched.publish(String(data=json.dumps(self._info)))
         self._origins_ns: tuple[int, int] | None = None
         self.after(_DISCOVERY_S, self._play)
@@ -130,9 +138,9 @@ class Player(Replay):
     def close(self) -> None:
         if self._writer:
             self._writer.close()
-            say(f"Recorded in {self._out}")
+            self.tell(f"Recorded in {self._out}")
         for fault in self._bag.survey.faults:
-            say(f"Warning: {fault}")
+            self.tell(f"Warning: {fault}", "warning")
         super().close()
 
     def _play(self, stored: Stored | None = None) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fishguide.nodes import messages
+from fishguide.nodes import images, messages
 from fishguide.nodes.camera import FRAME_SEGMENT_MB, ScriptedCamera
 from fishguide.recording import topics
 from fishguide.settings.plan import Plan
@@ -18,18 +18,21 @@ SEGMENT_MB = FRAME_SEGMENT_MB
 
 class TankCamera(ScriptedCamera):
     def __init__(self, plan: Plan) -> None:
-        super().__init__(plan)
+        super().__init__(plan, "tank")
         self._tank = VirtualTank(plan.settings.fish, plan.seed, plan.look, plan.rig.tank.size)
         self._fps = plan.settings.fps or 30.0
         self._index = 0
         self._agents = np.empty((0, 2)), np.empty(0)
         # The first call compiles the school, which must not happen once the clock runs.
         self._tank.advance(0.0, *self._agents)
-        if not plan.fast:
-            self.listen(topics.POSES, self.on_poses, newest=True)
+        self.listen(topics.POSES, self._on_poses, newest=True)
+        self.clock.on_start(self.begin)
 
-    def on_poses(self, poses: Any) -> None:
-        self._agents = messages.positions_of(poses), messages.headings_of(poses)
+    def jpeg_of(self, frame: Frame) -> bytes:
+        return images.marked_as_simulated(frame.jpeg)
+
+    def _on_poses(self, poses: Any) -> None:
+        self._agents = messages.checked_positions(poses, None), messages.headings_of(poses)
 
     def next_time_s(self) -> float:
         return self._index / self._fps

@@ -5,7 +5,6 @@ and ends when its input does.
 """
 
 import os
-import signal
 import sys
 import threading
 import time
@@ -18,10 +17,12 @@ from sensor_msgs.msg import CompressedImage
 
 from fishguide.errors import FishguideError, InputError
 from fishguide.lab.topic_pipe import read_packet, write_packet
+from fishguide.launcher.transport import check_loopback_only
 from fishguide.nodes import images
-from fishguide.nodes.base import ros_context
+from fishguide.nodes.base import starting_ros
 from fishguide.nodes.camera import FRAME_SEGMENT_MB
-from fishguide.nodes.camera_topic import subscribe_to_driver
+from fishguide.nodes.drivers import subscribe_to_driver
+from fishguide.nodes.leaving import leave
 
 
 def _receive(node: Node, topic: str, pipe: BinaryIO) -> None:
@@ -56,22 +57,21 @@ def _send(node: Node, topic: str, _: BinaryIO) -> None:
 
 
 def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     role, topic, network = sys.argv[1:]
     # Fast DDS prints its own messages, which must not get among the frames.
     pipe = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    nodes = []
     with suppress(BrokenPipeError):
         try:
-            with ros_context(network, FRAME_SEGMENT_MB):
-                node = Node(f"_fishguide_{role}_{os.getpid()}", enable_rosout=False)
-                try:
-                    {"receive": _receive, "send": _send}[role](node, topic, pipe)
-                finally:
-                    node.destroy_node()
+            with starting_ros(network, FRAME_SEGMENT_MB):
+                nodes.append(Node(f"_fishguide_{role}_{os.getpid()}", enable_rosout=False))
+            if network == "local":
+                check_loopback_only()
+            {"receive": _receive, "send": _send}[role](nodes[0], topic, pipe)
         except FishguideError as error:
             write_packet(pipe, -1.0, str(error).encode())
-    os._exit(0)
+    leave(nodes, 0)
 
 
 if __name__ == "__main__":

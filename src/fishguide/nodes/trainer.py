@@ -6,11 +6,11 @@ from pathlib import Path
 from geometry_msgs.msg import PointStamped
 from std_msgs.msg import Float64
 
+from fishguide.errors import INTERRUPTED
 from fishguide.learning.settings import Training
 from fishguide.learning.training import Progress, train
 from fishguide.nodes import messages
-from fishguide.nodes.base import LoopNode, now_ns, say
-from fishguide.nodes.start import INTERRUPTED
+from fishguide.nodes.base import LoopNode, now_ns
 from fishguide.settings.others import TrainSettings
 
 _DISCOVERY_S = 1.0
@@ -22,14 +22,14 @@ class _Stopped(Exception):
 
 class Trainer(LoopNode):
     def __init__(self, settings: TrainSettings) -> None:
-        super().__init__("trainer")
+        super().__init__("trainer", settings)
         self._settings = settings
         self._figures = {
-            name: self.create_publisher(Float64, f"/train/{name}", 100)
+            name: self.create_publisher(Float64, f"train/{name}", 100)
             for name in ("steps", "mean_reward", "R")
         }
         self._paths = {
-            name: self.create_publisher(PointStamped, f"/train/{name}", 200)
+            name: self.create_publisher(PointStamped, f"train/{name}", 200)
             for name in ("school", "agent")
         }
         self._reported_s = self._said_s = 0.0
@@ -43,7 +43,7 @@ class Trainer(LoopNode):
         except _Stopped:
             self.finish(INTERRUPTED)
             return
-        say(f"Wrote {out}. R = {last.R:.2f} +- {last.standard_error:.2f} (simulated).")
+        self.tell(f"Wrote {out}. R = {last.R:.2f} +- {last.standard_error:.2f} (simulated).")
         self.after(0.2, self.finish)
 
     def _report(self, progress: Progress) -> None:
@@ -53,7 +53,7 @@ class Trainer(LoopNode):
             publisher.publish(Float64(data=float(getattr(progress, name))))
         if time.monotonic() - self._said_s > 2:
             self._said_s = time.monotonic()
-            say(f"{progress.steps:,} of {self._settings.steps:,} steps, R = {progress.R:.2f}")
+            self.tell(f"{progress.steps:,} of {self._settings.steps:,} steps, R = {progress.R:.2f}")
         # The sample episode is spread over what is left of report_s, so that it plots as a path.
         spare_s = max(0.0, self._reported_s + self._settings.report_s - time.monotonic())
         for index in range(len(progress.school)):

@@ -6,15 +6,12 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
-from rclpy.serialization import deserialize_message
-
 from fishguide.analysis.metrics import RunningScore
 from fishguide.analysis.overlay import Moment, draw_moment
 from fishguide.arena.camera_map import CameraMap
 from fishguide.arrays import Image
 from fishguide.errors import InputError
 from fishguide.nodes import messages
-from fishguide.nodes.base import message_type
 from fishguide.recording import topics
 from fishguide.settings.rig import Rig
 from fishguide.vision.frames import Frame
@@ -48,9 +45,7 @@ class Watcher:
     def feed(self, topic: str, message: Any) -> None:
         """Take a message, or its CDR bytes. One that cannot be understood is counted."""
         try:
-            if isinstance(message, bytes):
-                message = deserialize_message(message, message_type(topic))
-            self._take(topic, message)
+            self._take(topic, messages.deserialized(message, topic))
         except (ValueError, OverflowError, KeyError, TypeError, RuntimeError):
             self.malformed += 1
 
@@ -61,9 +56,9 @@ class Watcher:
             if self.phase == topics.CONTROL:
                 self._score(message, direction=direction)
         elif topic == topics.STEP_FISH:
-            self._score(message, fish=messages.from_cloud(message))
+            self._score(message, fish=messages.from_any_cloud(message))
         elif topic == topics.DETECTIONS:
-            found = messages.from_cloud(message)
+            found = messages.from_any_cloud(message)
             self.moment = replace(self.moment, fish=found.xy, fish_ids=found.ids)
         elif topic == topics.POSES:
             xy, headings_rad = messages.positions_of(message), messages.headings_of(message)

@@ -4,11 +4,10 @@ import threading
 
 from std_msgs.msg import String
 
-from fishguide.errors import FishguideError, InputError
-from fishguide.nodes.base import LATCHED, LoopNode, say
+from fishguide.errors import INTERRUPTED, FishguideError, InputError
+from fishguide.launcher.graph import PLAN
+from fishguide.nodes.base import LATCHED, LoopNode, relative, say
 from fishguide.nodes.detector import SEGMENT_MB, DetectorNode
-from fishguide.nodes.graph import PLAN
-from fishguide.nodes.start import INTERRUPTED
 from fishguide.settings.others import WorkerSettings
 from fishguide.settings.plan import Plan
 from fishguide.vision.detectors import check_detector
@@ -17,17 +16,17 @@ __all__ = ["SEGMENT_MB", "create"]
 
 
 class _Listener(LoopNode):
-    def __init__(self, served: set[str]) -> None:
-        super().__init__("worker")
+    def __init__(self, settings: WorkerSettings, served: set[str]) -> None:
+        super().__init__("worker", settings)
         self.plan: Plan | None = None
         self._served = served
-        self.create_subscription(String, PLAN, self._on_plan, LATCHED)
+        self.create_subscription(String, relative(PLAN), self._on_plan, LATCHED)
 
     def _on_plan(self, message: String) -> None:
         try:
             plan = Plan.model_validate_json(message.data)
         except ValueError:
-            say("A trial of another version of fishguide was passed over.")
+            self.tell("A trial of another version of fishguide was passed over.", "warning")
             return
         if plan.run_id not in self._served and plan.settings.remote_detector:
             self._served.add(plan.run_id)
@@ -41,22 +40,32 @@ class _RemoteDetector(DetectorNode):
         self.finish(INTERRUPTED)
 
 
+def _retire(node: LoopNode) -> None:
+    """Only once the next node is there: with its last node, a process leaves the network."""
+    LoopNode.living.remove(node)
+    node.destroy_node()
+
+
 class Worker:
     def __init__(self, settings: WorkerSettings) -> None:
         self._settings = settings
+        self._served: set[str] = set()
+        self._listener = _Listener(settings, self._served)
 
     def run(self, interrupted: threading.Event) -> int:
-        served: set[str] = set()
         while True:
-            listener = _Listener(served)
+            listener = self._listener
             if listener.run(interrupted) or listener.plan is None:
                 return INTERRUPTED
             node = _RemoteDetector(self._with_own_model(listener.plan))
-            say(f"Detecting for trial {listener.plan.run_id}.")
+            _retire(listener)
+            node.tell(f"Detecting for trial {listener.plan.run_id}.")
             try:
                 node.run(interrupted)
             except FishguideError as error:
                 say(str(error))
+            self._listener = _Listener(self._settings, self._served)
+            _retire(node)
 
     def _with_own_model(self, plan: Plan) -> Plan:
         """A path that came over the network is never opened: a model file can hold code."""

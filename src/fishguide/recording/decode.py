@@ -4,7 +4,7 @@ import json
 import math
 import struct
 from collections.abc import Callable, Iterable
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,11 +14,8 @@ from rosbags.typesys.store import Typestore
 
 from fishguide.arrays import Floats, Points
 from fishguide.recording import topics
+from fishguide.recording.clouds import cloud_values
 
-CLOUD_FIELDS = ("x", "y", "width", "height", "confidence", "id")
-
-_DEFAULTS = {"width": math.nan, "height": math.nan, "confidence": 1.0, "id": -1.0}
-_FIELD_TYPES = dict(enumerate(["i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"], start=1))
 _STAMPS = {0: struct.Struct(">iI"), 1: struct.Struct("<iI")}
 _MALFORMED = (
     *(SerdeError, struct.error, ValueError, KeyError, IndexError, TypeError),
@@ -73,26 +70,8 @@ def frame_used(cdr: bytes) -> tuple[int, tuple[int, str]]:
 
 
 def cloud(cdr: bytes) -> tuple[int, Floats]:
-    """Shape (n, 6), in the order of CLOUD_FIELDS. Points without a position are left out."""
-    message = _message(cdr, topics.DETECTIONS)
-    count = message.width * message.height
-    if not count:
-        return stamp(cdr), np.empty((0, len(CLOUD_FIELDS)))
-    fields = tuple((field.name, field.offset, field.datatype) for field in message.fields)
-    layout = _layout(fields, message.point_step, message.is_bigendian)
-    points = np.frombuffer(message.data, layout, count)
-    values = np.empty((count, len(CLOUD_FIELDS)))
-    for column, name in enumerate(CLOUD_FIELDS):
-        values[:, column] = points[name] if name in (layout.names or ()) else _DEFAULTS[name]
-    known = np.isfinite(values[:, :2])
-    return stamp(cdr), values if known.all() else values[known.all(axis=1)]
-
-
-@lru_cache(maxsize=16)
-def _layout(fields: tuple[tuple[str, int, int], ...], size: int, big_endian: bool) -> np.dtype:
-    names, offsets, kinds = zip(*fields, strict=True)
-    formats = [(">" if big_endian else "<") + _FIELD_TYPES[kind] for kind in kinds]
-    return np.dtype({"names": names, "offsets": offsets, "formats": formats, "itemsize": size})
+    """Shape (n, 6), in the order of CLOUD_FIELDS."""
+    return stamp(cdr), cloud_values(_message(cdr, topics.DETECTIONS))
 
 
 def positions(cdr: bytes) -> tuple[int, Points]:

@@ -33,13 +33,17 @@ _LIBRARIES = (
 
 def trial_info(plan: Plan) -> dict[str, Any]:
     started = datetime.fromtimestamp(plan.started_ns / 1e9).astimezone()
+    parts = plan.model_dump(mode="json", include={"settings", "rig", "policy", "detector"})
+    if not plan.settings.namespace:
+        # Or a series begun before namespaces would seem to differ in this setting.
+        del parts["settings"]["namespace"]
     return {
         "format": BAG_FORMAT,
         "run_id": plan.run_id,
         "started": started.isoformat(timespec="seconds"),
         "experiment": plan.experiment,
         "subjects": plan.subjects,
-        **plan.model_dump(mode="json", include={"settings", "rig", "policy", "detector"}),
+        **parts,
         "versions": _versions(),
     }
 

@@ -98,6 +98,8 @@ class _Loader:
             settings["step_s"] = round(float(np.median(np.diff(start_s) / np.diff(number))), 3)
 
         clouds, time_s, state = self._fish_of_steps(stamps, step_fish, frames, settings)
+        late = {stamp for stamp, kind, *_ in events if kind == "late"}
+        state = ["late" if s in late else each for s, each in zip(stamps, state, strict=True)]
         columns = {"step": number, "start_s": start_s, "time_s": time_s, "direction": direction}
         steps, fish = step_tables(
             pd.DataFrame(columns | {"state": state}), clouds, frames, info, self._notices

@@ -14,7 +14,7 @@ from fishguide.analysis import metrics
 from fishguide.arena.tank import Tank
 from fishguide.arrays import Floats, Integers
 from fishguide.errors import InputError
-from fishguide.recording.decode import CLOUD_FIELDS
+from fishguide.recording.clouds import CLOUD_FIELDS
 
 MAX_STEPS = 1_000_000
 STALE_S = 1.0

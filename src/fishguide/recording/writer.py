@@ -46,12 +46,15 @@ def _offered_qos(topic: str) -> str:
 
 
 class BagWriter:
-    """A new bag in `folder`, which starts with `info` at `start_ns`. It overwrites no bag."""
+    """A new bag in `folder`, which starts with `info` at `start_ns`. It overwrites no bag.
+
+    Without `info` it is a plain recording, like one of `ros2 bag record`.
+    """
 
     def __init__(
         self,
         folder: Path,
-        info: Mapping[str, Any],
+        info: Mapping[str, Any] | None,
         start_ns: int,
         types: Mapping[str, str] = topics.TYPES,
     ) -> None:
@@ -65,17 +68,23 @@ class BagWriter:
         self._file = (folder / _FILE_NAME).open("xb")
         self._mcap = Writer(self._file, chunk_size=4 << 20)
         self._mcap.start(profile="ros2")
-        text = json.dumps(info, ensure_ascii=False)
-        self._mcap.add_metadata("fishguide", {"info": text})
-        self.write_text(topics.INFO, start_ns, text)
+        if info is not None:
+            text = json.dumps(info, ensure_ascii=False)
+            self._mcap.add_metadata("fishguide", {"info": text})
+            self.write_text(topics.INFO, start_ns, text)
         self.flush()
 
     def write(self, topic: str, time_ns: int, cdr: bytes) -> None:
         if topic not in self._channels:
             self._channels[topic] = self._register(topic)
         self._mcap.add_message(self._channels[topic], time_ns, cdr, publish_time=time_ns)
+        if not self._counts:
+            self._first_ns = self._last_ns = time_ns
         self._counts[topic] += 1
         self._first_ns, self._last_ns = min(self._first_ns, time_ns), max(self._last_ns, time_ns)
+
+    def has(self, topic: str) -> bool:
+        return topic in self._channels
 
     def write_text(self, topic: str, time_ns: int, text: str) -> None:
         store, name = _typestore(), "std_msgs/msg/String"

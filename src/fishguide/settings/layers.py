@@ -33,25 +33,24 @@ class Layers:
 
 
 def packaged_settings(experiment: str) -> dict[str, Any]:
-    return _read(CONFIG_FOLDER / "defaults.yaml") | _read(CONFIG_FOLDER / f"{experiment}.yaml")
+    return _defaults() | _read(CONFIG_FOLDER / f"{experiment}.yaml")
 
 
 def stack(experiment: str, arguments: Mapping[str, Any]) -> Layers:
     if experiment not in EXPERIMENTS:
         raise InputError(f"{experiment} is no experiment. {suggestion(experiment, EXPERIMENTS)}")
-    defaults = _read(CONFIG_FOLDER / "defaults.yaml")
-    given = _layer(arguments, defaults, "")
+    given = checked_layer(arguments, "")
     if given.get("config"):
         path = Path(given["config"]).expanduser()
-        given = _layer(_read(path), defaults, str(path)) | given
+        given = checked_layer(_read(path), str(path)) | given
     chosen = _read(CONFIG_FOLDER / f"{experiment}.yaml") | given
     if experiment == "sim" and chosen["camera"] != "virtual":
         raise InputError(f"camera is {chosen['camera']!r}, but sim is the virtual tank. Use expA.")
     rig, rig_path = _rig(chosen.get("rig"), chosen.get("camera"))
-    of_rig = _layer(rig.settings, defaults, f"{rig_path}: settings")
+    of_rig = checked_layer(rig.settings, f"{rig_path}: settings")
     if rig.camera.device:
         of_rig["camera"] = rig.camera.device
-    settings = checked(TrialSettings, defaults | of_rig | chosen)
+    settings = checked(TrialSettings, _defaults() | of_rig | chosen)
     if rig_path and not settings.camera:
         raise InputError(f"{rig_path}: names no camera. Add camera.device, or give camera:=.")
     return Layers(settings, frozenset(given), rig, rig_path)
@@ -61,13 +60,17 @@ def _read(path: Path) -> dict[str, Any]:
     return check_version(read_yaml(path), path, SETTINGS_VERSION)
 
 
-def _layer(values: Mapping[str, Any], defaults: dict[str, Any], place: str) -> dict[str, Any]:
+def _defaults() -> dict[str, Any]:
+    return _read(CONFIG_FOLDER / "defaults.yaml")
+
+
+def checked_layer(values: Mapping[str, Any], place: str) -> dict[str, Any]:
     """Check one layer alone, so that a fault is reported with the file that holds it."""
     try:
         named = TrialSettings.named(values)
     except ValueError as error:
         raise InputError(f"{place}: {error}" if place else str(error)) from None
-    checked(TrialSettings, defaults | named, place)
+    checked(TrialSettings, _defaults() | named, place)
     return named
 
 

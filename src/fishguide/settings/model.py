@@ -4,7 +4,15 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from fishguide.errors import InputError, suggestion
 from fishguide.settings.yaml_file import Key
@@ -21,6 +29,24 @@ def _decimal_point(value: Any) -> Any:
 
 Number = Annotated[float, BeforeValidator(_decimal_point)]
 """A float that may be written with a decimal comma."""
+
+
+def ros_namespace(text: str) -> str | None:
+    """As /lab/tank1, with or without the first slash. The top one is None."""
+    name = text.strip().strip("/")
+    if len(name) > 100 or not re.fullmatch(r"([A-Za-z_]\w*(/[A-Za-z_]\w*)*)?", name, re.ASCII):
+        raise ValueError(
+            "expected a name like tank1 or lab/tank1: up to 100 letters, digits and _, with no "
+            "digit first"
+        )
+    return f"/{name}" if name else None
+
+
+Namespace = Annotated[
+    str | None,
+    AfterValidator(lambda text: text and ros_namespace(text)),
+    Field(description="A ROS namespace for the whole graph, such as tank1. Default: none."),
+]
 
 _SPELLINGS = {"grey": "gray"}
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from fishguide.learning.settings import Training
-from fishguide.settings.model import Model, Number
+from fishguide.settings.model import Model, Namespace, Number
 
 
 class TrainSettings(Training):
@@ -16,6 +16,7 @@ class TrainSettings(Training):
         le=60,
         description="The least time between two reports of progress, so that rqt can follow.",
     )
+    namespace: Namespace = None
 
 
 class ReplaySettings(Model):
@@ -37,6 +38,7 @@ class ReplaySettings(Model):
     network: Literal["local", "lan"] = Field(
         "local", description="local keeps to this machine; lan opens the topics to the network."
     )
+    namespace: Namespace = None
 
 
 class WorkerSettings(Model):
@@ -45,3 +47,4 @@ class WorkerSettings(Model):
         description="This machine's copy of the trial's model file. Not needed for background "
         "or yolo.",
     )
+    namespace: Namespace = None

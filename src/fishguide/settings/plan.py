@@ -11,6 +11,7 @@ from fishguide.settings.trial import TrialSettings
 from fishguide.stimulus.look import Look
 
 SourceKind = Literal["virtual", "file", "device", "topic"]
+EXTERNAL = "external"
 
 
 class Identity(BaseModel):
@@ -36,14 +37,24 @@ class Plan(BaseModel):
     policy: Identity
     detector: Identity
     warnings: tuple[str, ...] = ()
+    standalone: bool = False
+    """Whether this is the plan of one node, started by itself."""
+    played: Literal["simulated", "filmed"] | None = None
+    """What the fish on a camera's topic have turned out to be, if they are not live."""
 
     @property
     def subjects(self) -> str:
-        return {"virtual": "simulated", "file": "filmed"}.get(self.source, "live")
+        return self.played or {"virtual": "simulated", "file": "filmed"}.get(self.source, "live")
 
     @property
     def live(self) -> bool:
-        return self.subjects == "live"
+        """Whether the frames come by themselves, and wait for no trial."""
+        return self.source in ("device", "topic")
+
+    @property
+    def external(self) -> tuple[str, ...]:
+        """The places in the graph that are left to the lab's own nodes."""
+        return tuple(n for n in ("detector", "policy") if getattr(self.settings, n) == EXTERNAL)
 
     @property
     def fast(self) -> bool:

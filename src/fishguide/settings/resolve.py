@@ -5,6 +5,7 @@ import re
 import secrets
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,11 @@ from fishguide.errors import InputError
 from fishguide.guidance.policies import load_policy
 from fishguide.guidance.yoked import YOKED, read_yoked
 from fishguide.lab.checks import quick_checks
+from fishguide.recording.reader import read_info
 from fishguide.recording.space import check_destination
 from fishguide.settings.layers import Layers, source_kind, stack
-from fishguide.settings.plan import Identity, Plan, SourceKind, agent_count
+from fishguide.settings.model import checked
+from fishguide.settings.plan import EXTERNAL, Identity, Plan, SourceKind, agent_count
 from fishguide.settings.rig import USUAL_PX, Rig, RigCamera
 from fishguide.settings.trial import TrialSettings
 from fishguide.sim.camera_view import FRAME_SIZE_PX, tank_corners_px
@@ -26,13 +29,26 @@ from fishguide.vision.detectors import identify_detector
 from fishguide.vision.sources import Source, open_source
 from fishguide.vision.tank_detector import TankDetector
 from fishguide.vision.usb import UsbCamera
-from fishguide.vision.versions import bare_name
 
+_EXTERNAL = Identity(name=EXTERNAL, sha256="")
 _TOPIC_NAME = re.compile(r"(/[A-Za-z_][A-Za-z0-9_]*)+")
 
 
 def make_plan(experiment: str, arguments: Mapping[str, Any]) -> Plan:
     return _Resolver(experiment, stack(experiment, arguments)).plan()
+
+
+def make_node_plan(node: str, arguments: Mapping[str, Any]) -> Plan:
+    """The plan of a node that stands alone. Only what that node uses is checked."""
+    given = dict(arguments) | ({"camera": "virtual"} if node == "tank" else {})
+    bag = Path(given.get("rig") or "none").expanduser()
+    if not (bag.is_dir() or bag.suffix == ".mcap"):
+        return _Resolver("expA", stack("expA", given)).node_plan(node)
+    if "rig" not in (info := read_info(bag)):
+        raise InputError(f"rig: {bag} does not say what rig it was recorded on. Name a rig file.")
+    layers = stack("expA", given | {"rig": "none"})
+    rig = checked(Rig, info["rig"], f"{bag}: rig").model_copy(update={"display": None})
+    return _Resolver("expA", replace(layers, rig=rig, rig_path=bag)).node_plan(node)
 
 
 class _Resolver:
@@ -46,13 +62,13 @@ class _Resolver:
         self.source: SourceKind = source_kind(self.settings.camera or "virtual")
         self.live = self.source in ("device", "topic")
         self.warnings: list[str] = []
+        self.run_id = secrets.token_hex(6)
 
     def set(self, **values: Any) -> None:
         self.settings = self.settings.model_copy(update=values)
 
     def plan(self) -> Plan:
-        run_id = secrets.token_hex(6)
-        self._bookkeeping(run_id)
+        self._bookkeeping()
         self._combinations()
         detector = self._detector()
         policy = self._policy()
@@ -62,9 +78,48 @@ class _Resolver:
         check_destination(self.settings, self.rig)
         if self.live:
             self.warnings += quick_checks(self.settings, self.rig)
+        return self._made(policy, detector)
+
+    def node_plan(self, node: str) -> Plan:
+        if self.settings.pace == "fast":
+            raise InputError("pace:=fast needs the whole graph: use `fishguide run`.")
+        if node == "camera" and self.source == "virtual":
+            raise InputError(
+                "camera: expected a device, a video, a folder of frames or topic:/name. The "
+                "virtual tank is the node `tank`."
+            )
+        if not self.settings.camera:
+            self.source = "topic"
+        # What the other nodes are is not this one's business, and the trial node asks them.
+        self.live = False
+        self._bookkeeping()
+        self.set(operator=False, remote_detector=False)
+        if node in ("detector", "policy") and getattr(self.settings, node) in (EXTERNAL, "ideal"):
+            raise InputError(
+                f"{node}:={getattr(self.settings, node)} is a trial without this node."
+            )
+        if self.settings.detector in (EXTERNAL, "ideal"):
+            self.set(detector="background")
+        if self.settings.policy == EXTERNAL:
+            self.set(policy="paper")
+        detector = self._detector() if node == "detector" else _EXTERNAL
+        policy = self._policy() if node == "policy" else _EXTERNAL
+        if node == "camera" and self.source == "file":
+            with open_source(self._video(), self.settings.fps) as source:
+                self._size_from(source)
+        elif node == "camera" or (self.settings.camera and self.source in ("virtual", "topic")):
+            self._camera()
+        self._images()
+        if node == "display":
+            self._screens()
+        if node == "recorder":
+            check_destination(self.settings, self.rig)
+        return self._made(policy, detector).model_copy(update={"standalone": True})
+
+    def _made(self, policy: Identity, detector: Identity) -> Plan:
         return Plan(
             experiment=self.experiment,
-            run_id=run_id,
+            run_id=self.run_id,
             started_ns=time.time_ns(),
             source=self.source,
             settings=self.settings,
@@ -74,17 +129,18 @@ class _Resolver:
             warnings=tuple(self.warnings),
         )
 
-    def _bookkeeping(self, run_id: str) -> None:
+    def _bookkeeping(self) -> None:
         settings = self.settings
-        name = f"{datetime.now():%Y-%m-%d_%H%M%S}_{self.experiment}_{run_id[:4]}"
+        tank = (settings.namespace or "").replace("/", "_")
+        name = f"{datetime.now():%Y-%m-%d_%H%M%S}_{self.experiment}{tank}_{self.run_id[:4]}"
         out = Path(settings.out).expanduser() if settings.out else Path("bags") / name
         self.set(
             out=str(out.absolute()),
             seed=secrets.randbelow(2**31) if settings.seed is None else settings.seed,
             series=settings.series or self.experiment,
             rig=self.layers.rig_path and str(self.layers.rig_path.absolute()),
-            policy=_lowered(settings.policy, "none"),
-            detector=bare_name(_lowered(settings.detector, "ideal")),
+            policy=_lowered(settings.policy, "none", EXTERNAL),
+            detector=_lowered(settings.detector, "ideal", EXTERNAL),
         )
 
     def _combinations(self) -> None:
@@ -100,6 +156,11 @@ class _Resolver:
             )
         if settings.remote_detector and settings.network != "lan":
             raise InputError("remote_detector:=true needs network:=lan.")
+        if settings.remote_detector and settings.detector == EXTERNAL:
+            raise InputError(
+                "remote_detector:=true is for fishguide's own detector. An external one on "
+                "another machine needs network:=lan alone."
+            )
         if settings.detector != "ideal":
             return
         if self.source != "virtual":
@@ -111,6 +172,8 @@ class _Resolver:
                 raise InputError(f"{name}:=true needs frames, and detector:=ideal draws none.")
 
     def _detector(self) -> Identity:
+        if self.settings.detector == EXTERNAL:
+            return _EXTERNAL
         return Identity(**identify_detector(self.settings.detector))
 
     def _camera(self) -> None:
@@ -131,8 +194,7 @@ class _Resolver:
             ) as device:
                 CameraMap(self.rig, device.size_px)
         else:
-            self.set(camera=str(Path(camera).expanduser().absolute()))
-            with open_source(str(Path(camera).expanduser()), self.settings.fps) as source:
+            with open_source(self._video(), self.settings.fps) as source:
                 self._file(source)
         if self.live and not (self.rig.display and self.rig.display.camera_to_display):
             self.warnings.append(
@@ -140,9 +202,23 @@ class _Resolver:
                 "Run `fishguide calibrate`."
             )
 
+    def _video(self) -> str:
+        path = Path(self.settings.camera or "").expanduser()
+        self.set(camera=str(path.absolute()))
+        return str(path)
+
+    def _size_from(self, source: Source) -> None:
+        self.warnings += source.warnings
+        CameraMap(self.rig, source.size_px)
+        width, height = source.size_px
+        camera = self.rig.camera.model_copy(
+            update={"width_px": width, "height_px": height, "fps": source.fps}
+        )
+        self.rig = self.rig.model_copy(update={"camera": camera})
+
     def _file(self, source: Source) -> None:
         settings = self.settings
-        self.warnings += source.warnings
+        self._size_from(source)
         room = math.floor((source.duration_s or 0) / settings.step_s + 1e-6) + 1
         if settings.steps > room:
             span = f"{settings.camera} lasts {source.duration_s:.1f} s, enough for {room} steps"
@@ -150,12 +226,8 @@ class _Resolver:
                 raise InputError(f"steps is {settings.steps}, but {span}. Give steps:={room}.")
             self.warnings.append(f"{span}. The trial is shortened to that.")
             self.set(steps=room)
-        CameraMap(self.rig, source.size_px)
-        width, height = source.size_px
-        camera = self.rig.camera.model_copy(
-            update={"width_px": width, "height_px": height, "fps": source.fps}
-        )
-        self.rig = self.rig.model_copy(update={"camera": camera})
+        if settings.detector == EXTERNAL:
+            return
         detector = TankDetector(settings.detector, settings.fish, self.rig)
         frames = source.sample(12)
         detector.prime(frames)
@@ -167,6 +239,8 @@ class _Resolver:
 
     def _policy(self) -> Identity:
         settings = self.settings
+        if settings.policy == EXTERNAL:
+            return _EXTERNAL
         if settings.policy.startswith(YOKED):
             yoked = read_yoked(settings.policy)
             for name, value in yoked.inherited().items():
@@ -219,8 +293,8 @@ class _Resolver:
         self.set(headless=headless, operator=operator)
 
 
-def _lowered(value: str, word: str) -> str:
-    return word if value.lower() == word else value
+def _lowered(value: str, *words: str) -> str:
+    return value.lower() if value.lower() in words else value
 
 
 def _virtual_rig(rig: Rig, fps: float) -> Rig:

@@ -4,8 +4,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from fishguide.settings.model import Model, Number
+from fishguide.settings.model import Model, Namespace, Number
 from fishguide.stimulus.look import Background, Size
+from fishguide.vision.versions import bare_name
 
 MAX_AGENTS = 8
 
@@ -26,11 +27,13 @@ class TrialSettings(Model):
         "Default: 30, or 10 for the virtual camera with pace:=fast.",
     )
     detector: Text = Field(
-        description="background, yolo, a model file, or ideal (the virtual tank's true positions)."
+        description="background, yolo, a model file, ideal (the virtual tank's true positions), "
+        "or external (a node of your own). NAME@VERSION asks for one version of a built-in one."
     )
     policy: Text = Field(
         description="paper, paper-as-printed, robust, cooperative, lead, random, none (no images), "
-        "yoked:BAG (an earlier trial's motion, open loop), or a policy file."
+        "yoked:BAG (an earlier trial's motion, open loop), a policy file, or external (a node of "
+        "your own)."
     )
     background: Background = Field(description="The screen's background: white, gray or black.")
     size: Size = Field(description="Image length: small, medium or large (0.6, 1 or 1.5 fish).")
@@ -98,6 +101,7 @@ class TrialSettings(Model):
         description="true waits for `fishguide run worker` on another machine to detect the fish. "
         "Needs network:=lan."
     )
+    namespace: Namespace = None
     rig: Text | None = Field(
         None, description="A rig file, or none. Default: the one that `fishguide calibrate` wrote."
     )
@@ -110,6 +114,11 @@ class TrialSettings(Model):
     )
     notes: Text = Field("", description="Any remark, for the record.")
 
+    @field_validator("detector")
+    @classmethod
+    def _current_version_is_bare(cls, value: str) -> str:
+        return bare_name(value)
+
     @field_validator("agents", mode="before")
     @classmethod
     def _fixed_or_a_count(cls, value: Any) -> Any:
@@ -118,3 +127,20 @@ class TrialSettings(Model):
         if word != "fixed" and word not in counts:
             raise ValueError(f"expected fixed, or a number from 1 to {MAX_AGENTS}")
         return counts.get(word, word)
+
+
+_LOOK = ("background", "size", "agents", "images", "image")
+NODE_PARAMETERS = {
+    "camera": ("camera", "fps", "stale_s", "rig", "network"),
+    "tank": ("fish", "seed", "fps", *_LOOK, "rig", "network"),
+    "detector": ("detector", "fish", "camera", "rig", "network"),
+    "reference": ("fish", "agents", "step_s", "stale_s", "keep_s", "rig", "network"),
+    "policy": (
+        *("policy", "agents", "fish", "seed", "step_s", "displacement", "lag_rate_per_s"),
+        "network",
+    ),
+    "display": (*_LOOK, "lag_rate_per_s", "headless", "rig", "network"),
+    "trial": tuple(TrialSettings.model_fields),
+    "recorder": ("out", "record_frames", "network"),
+}
+"""The settings that each node declares as its ROS parameters."""

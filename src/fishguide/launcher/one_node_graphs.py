@@ -1,14 +1,16 @@
-"""The graphs of one node: training, replay, and a detector for another machine's trial."""
+"""The graphs of one node: training, replay, calibration, and another machine's detector."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from fishguide.errors import InputError
-from fishguide.nodes.graph import Graph, NodeSpec
+from fishguide.lab.calibration_setup import set_up
+from fishguide.launcher.graph import Graph, NodeSpec
 from fishguide.recording import topics
 from fishguide.recording.reader import read_info, read_messages
 from fishguide.recording.space import check_new_folder
+from fishguide.settings.calibration import CalibrationSettings
 from fishguide.settings.model import checked
 from fishguide.settings.others import ReplaySettings, TrainSettings, WorkerSettings
 from fishguide.stimulus.window import connected_displays
@@ -23,7 +25,8 @@ def train_graph(arguments: Mapping[str, Any]) -> Graph:
     backend_for(settings)
     check_file(Path(settings.out).expanduser())
     notice = f"Training {settings.recipe} on SIMULATED fish. Plot /train/R/data in rqt."
-    return Graph((NodeSpec("trainer", "trainer"),), settings, notices=(notice,))
+    nodes = (NodeSpec("trainer", "trainer"),)
+    return Graph(nodes, settings, notices=(notice,), namespace=settings.namespace)
 
 
 def replay_graph(arguments: Mapping[str, Any]) -> Graph:
@@ -40,7 +43,15 @@ def replay_graph(arguments: Mapping[str, Any]) -> Graph:
     settings = settings.model_copy(update={"headless": settings.headless or not screen})
     notice = f"Playing {settings.bag}." if settings.bag else "Listening for a trial."
     nodes = (NodeSpec("replay", "replay"),)
-    return Graph(nodes, settings, settings.network, (notice,), own_domain=bool(settings.bag))
+    return Graph(
+        nodes,
+        settings,
+        settings.network,
+        (notice,),
+        exclusive=bool(settings.bag),
+        namespace=settings.namespace,
+        partner="" if settings.bag else "the player",
+    )
 
 
 def _check_bag(settings: ReplaySettings, bag: Path) -> None:
@@ -61,4 +72,14 @@ def worker_graph(arguments: Mapping[str, Any]) -> Graph:
     if settings.detector:
         check_detector(settings.detector)
     notice = "Waiting for trials with remote_detector:=true. Ctrl-C ends this."
-    return Graph((NodeSpec("worker", "worker"),), settings, "lan", (notice,), own_domain=False)
+    nodes = (NodeSpec("worker", "worker"),)
+    return Graph(nodes, settings, "lan", (notice,), exclusive=False, namespace=settings.namespace)
+
+
+def calibration_graph(arguments: Mapping[str, Any]) -> Graph:
+    settings = checked(CalibrationSettings, arguments)
+    setup = set_up(settings)
+    notice = f"Calibrating camera {setup.rig.camera.device} on display {setup.display.index}."
+    nodes = (NodeSpec("calibration", "calibration"),)
+    # It stays in the user's domain, where a camera's driver is.
+    return Graph(nodes, settings, settings.network, (notice,), exclusive=False)

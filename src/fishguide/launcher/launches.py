@@ -1,16 +1,22 @@
 """The launches by name: which arguments each takes, and the graph that they make."""
 
+import posixpath
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from pydantic import BaseModel
 
 from fishguide.errors import InputError, suggestion
-from fishguide.nodes.calibration import calibration_graph
-from fishguide.nodes.graph import Graph, trial_graph
-from fishguide.nodes.other_graphs import replay_graph, train_graph, worker_graph
+from fishguide.launcher.graph import Graph, trial_graph
+from fishguide.launcher.one_node_graphs import (
+    calibration_graph,
+    replay_graph,
+    train_graph,
+    worker_graph,
+)
+from fishguide.launcher.ros_arguments import RosArguments
 from fishguide.settings.calibration import CalibrationSettings
 from fishguide.settings.layers import EXPERIMENTS, packaged_settings
 from fishguide.settings.others import ReplaySettings, TrainSettings, WorkerSettings
@@ -29,6 +35,26 @@ class Launch:
     model: type[BaseModel]
     graph: Callable[[Mapping[str, Any]], Graph]
     defaults: Callable[[], Mapping[str, Any]] = dict
+
+    def placed(self, arguments: Mapping[str, str], ros: RosArguments, included: bool) -> Graph:
+        """The graph where a parent launch file, or --ros-args, puts it."""
+        if ros.node_name:
+            raise InputError("__node cannot name a whole graph. Give namespace:= instead.")
+        given = dict(arguments)
+        if ros.namespace and "namespace" in self.model.model_fields:
+            own = next((given.pop(key) for key in arguments if key.lower() == "namespace"), "")
+            # A parent often both pushes a namespace and has an argument of that name.
+            pushed = not own or ros.namespace.endswith(f"/{own.strip('/')}")
+            given["namespace"] = ros.namespace if pushed else posixpath.join(ros.namespace, own)
+        graph = self.graph(given)
+        # A parent may set parameters for all of its nodes, and those for others are no fault.
+        names = {name for _, values in ros.parameters("trial") for name in values}
+        notices = tuple(
+            f"Warning: the parameter {name} is ignored. A launch takes it as {name}:=VALUE."
+            for name in sorted(names & self.model.model_fields.keys())
+        )
+        keeps_domain = graph.keeps_domain or included
+        return replace(graph, notices=graph.notices + notices, keeps_domain=keeps_domain)
 
     def arguments(self) -> list[Argument]:
         defaults = self.defaults()

@@ -1,0 +1,1 @@
+"""The graph as data, and how its processes are started. Nothing here imports ROS."""

@@ -1,0 +1,143 @@
+"""Each graph, as data: its nodes, and the topics that each publishes and subscribes to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pydantic import BaseModel
+
+from fishguide.recording import topics as t
+from fishguide.settings.plan import Plan
+
+# The nodes' own names, which are neither public nor recorded.
+REPORT = "/fishguide/report"
+"""The service by which a node tells the trial node how things stand."""
+CAUGHT_UP = "/fishguide/caught_up"
+PLAN = "/fishguide/plan"
+TYPES = t.TYPES | {CAUGHT_UP: "sensor_msgs/msg/TimeReference", PLAN: "std_msgs/msg/String"}
+
+OBSERVED = (t.STEP_FRAME, t.STEP_FISH, t.STEP_AGENTS, t.REFERENCE)
+"""What the reference node says of each step."""
+EXTERNAL_OUTPUT = {"detector": t.DETECTIONS, "policy": t.TARGETS}
+"""What a lab's own node must publish, in each place that it can take."""
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    """`module` is a file of nodes/ with a function `create(config_json)`."""
+
+    name: str
+    module: str
+    publishes: tuple[str, ...] = ()
+    subscribes: tuple[str, ...] = ()
+    essential: bool = True
+    """Whether the graph ends when this node does."""
+    remote: bool = False
+
+
+@dataclass(frozen=True)
+class Graph:
+    nodes: tuple[NodeSpec, ...]
+    config: BaseModel
+    network: str = "local"
+    notices: tuple[str, ...] = ()
+    exclusive: bool = True
+    """Whether it needs its topics' names for itself. A graph that listens to others does not."""
+    namespace: str | None = None
+    partner: str = ""
+    """A node of the lab's own that this graph cannot do without, in words."""
+    keeps_domain: bool = False
+    """Whether it must stay in the ROS domain that was asked for, even if another run has it."""
+
+
+def trial_nodes(plan: Plan) -> tuple[NodeSpec, ...]:
+    """camera -> detector -> reference -> policy -> display, with the trial and the recorder."""
+    frames = (t.FRAMES,) if plan.has_frames else ()
+    truth = (t.TRUE_FISH,) if plan.source == "virtual" else ()
+    # In lock step the agents' poses are the clock, and the source says when it has caught up.
+    caught_up = (CAUGHT_UP,) if plan.fast else ()
+    start = (t.POSES,) if plan.fast else (t.STEP,)
+    # By these the nodes tell an external node's answers to this trial from anything else.
+    frame_stamps = (t.CAMERA_INFO,) if "detector" in plan.external else ()
+    rewards, answers = ((t.REWARD,), (t.STEP, t.TARGETS)) if "policy" in plan.external else ((), ())
+
+    filmed = (*frames, *frame_stamps, *caught_up)
+    if plan.source == "virtual":
+        seen = () if frames else (t.DETECTIONS,)
+        nodes = [NodeSpec("camera", "tank", (*filmed, *seen, *truth), (*start, t.POSES))]
+    else:
+        nodes = [NodeSpec("camera", f"camera_{plan.source}", filmed, start * (not plan.live))]
+    if frames and "detector" not in plan.external:
+        remote = plan.settings.remote_detector
+        nodes.append(NodeSpec("detector", "detector", (t.DETECTIONS,), frames, remote=remote))
+    inputs = (t.STEP, t.DETECTIONS, t.POSES, *caught_up, *frame_stamps)
+    nodes.append(NodeSpec("reference", "reference", (t.CENTROID, *OBSERVED, *rewards), inputs))
+    if "policy" not in plan.external:
+        chosen = (t.TARGETS, t.ACTION, t.REWARD)
+        nodes.append(NodeSpec("policy", "policy", chosen, (t.STEP, *OBSERVED)))
+    inputs = (*recorded_topics(plan), *frame_stamps)
+    nodes += [
+        NodeSpec("display", "display", (t.POSES,), (t.TARGETS, *answers, *(t.STEP,) * plan.fast)),
+        NodeSpec("recorder", "recorder", (), inputs),
+        NodeSpec("trial", "trial", (t.STEP, t.EVENTS, t.INFO), (t.STEP_FRAME, t.REWARD, *answers)),
+    ]
+    if plan.settings.operator:
+        watched = (t.STEP, t.DETECTIONS, t.POSES, t.REFERENCE, t.STEP_FISH, t.DIAGNOSTICS)
+        inputs = (*watched, *frames, *frame_stamps)
+        nodes.append(NodeSpec("operator", "operator", (), inputs, essential=False))
+    return tuple(_with_housekeeping(node) for node in nodes)
+
+
+def _with_housekeeping(node: NodeSpec) -> NodeSpec:
+    end = () if node.name == "trial" else (t.EVENTS,)
+    subscribes = tuple(dict.fromkeys((*node.subscribes, *end)))
+    return replace(node, publishes=(*node.publishes, t.DIAGNOSTICS), subscribes=subscribes)
+
+
+def recorded_topics(plan: Plan) -> tuple[str, ...]:
+    left_out = {
+        t.ACTION: "policy" in plan.external,
+        t.TRUE_FISH: plan.source != "virtual" and not plan.standalone,
+        t.FRAMES: not plan.settings.record_frames,
+    }
+    per_frame = (t.DETECTIONS, t.CENTROID, t.POSES, t.TRUE_FISH, t.FRAMES)
+    every = (t.INFO, t.EVENTS, t.DIAGNOSTICS, *t.PER_STEP, *per_frame)
+    return tuple(topic for topic in every if not left_out.get(topic))
+
+
+def step_topics(plan: Plan) -> frozenset[str]:
+    """What must be in the bag before the next step. Real time waits for no external node."""
+    late = {t.TARGETS} if "policy" in plan.external and not plan.fast else set()
+    if plan.standalone:
+        # It is not known which other nodes there are.
+        return frozenset({t.STEP})
+    return frozenset(t.PER_STEP).intersection(recorded_topics(plan)) - late
+
+
+def trial_graph(experiment: str, arguments: Mapping[str, Any]) -> Graph:
+    # Checking loads the detectors and the policies, which the nodes that read this file need not.
+    from fishguide.settings.resolve import make_plan
+
+    plan = make_plan(experiment, arguments)
+    settings = plan.settings
+    subjects = {
+        "virtual": "SIMULATED fish in the virtual tank",
+        "file": f"FILMED fish, which cannot respond, in {settings.camera}",
+        "device": f"LIVE fish, on camera {settings.camera}",
+        "topic": f"fish on camera {settings.camera}, LIVE unless a recording is played there",
+    }
+    summary = (
+        f"{experiment}: {settings.fish} {subjects[plan.source]}. Policy {plan.policy.name}, "
+        f"{settings.steps} steps, seed {plan.seed}."
+    )
+    partners = [f"the external {place}" for place in plan.external]
+    partners += ["the camera's driver"] * (plan.source == "topic")
+    return Graph(
+        trial_nodes(plan),
+        plan,
+        settings.network,
+        (summary, *(f"Warning: {text}" for text in plan.warnings)),
+        namespace=settings.namespace,
+        partner=" and ".join(partners),
+        keeps_domain=bool(plan.external),
+    )

@@ -1,0 +1,55 @@
+"""The command and the environment of a node's process."""
+
+import signal
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from pydantic import BaseModel
+
+from fishguide.launcher.distribution import one_distribution
+from fishguide.launcher.transport import lab_settings
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def node_command(module: str, ros_words: Sequence[str]) -> list[str]:
+    program = [sys.executable, "-P", "-m", "fishguide.nodes.main"]
+    return [*program, "--ros-args", *ros_words, "--", module]
+
+
+def ros_environment(network: str, partner: str = "") -> tuple[dict[str, str], list[str]]:
+    """The environment of any process that starts ROS, and notices about the lab's settings."""
+    environment, notices = lab_settings(one_distribution(), network, partner)
+    # The nodes already outnumber the cores, and idle library threads spin.
+    single = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONUNBUFFERED": "1"}
+    return environment | single, notices
+
+
+def node_environment(
+    config: BaseModel, network: str, partner: str = ""
+) -> tuple[dict[str, str], list[str]]:
+    environment, notices = ros_environment(network, partner)
+    environment |= {
+        "FISHGUIDE_CONFIG": config.model_dump_json(),
+        "FISHGUIDE_NETWORK": network,
+        "FISHGUIDE_CLOCK_OFFSET_NS": str(time.time_ns() - time.monotonic_ns()),
+    }
+    return environment, notices
+
+
+@contextmanager
+def signals_held() -> Iterator[None]:
+    """A process started within gets Ctrl-C only once it has its handlers, not as a traceback."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def handled_signals() -> list[signal.Signals]:
+    """Under nohup, a closed terminal is meant to leave the trial running."""
+    nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    return [number for number in STOP_SIGNALS if number != signal.SIGHUP or not nohup]

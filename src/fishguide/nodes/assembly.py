@@ -1,0 +1,46 @@
+"""The plan of a trial whose nodes were each started alone, from what they say of themselves."""
+
+from collections.abc import Mapping
+
+from fishguide.errors import InputError
+from fishguide.settings.plan import EXTERNAL, Plan
+from fishguide.settings.trial import NODE_PARAMETERS
+
+_OWN = ("out", "network", "rig", "seed")
+"""Settings in which the nodes may differ."""
+
+
+def assembled(own: Plan, others: Mapping[str, Plan]) -> Plan:
+    """What the bag is to say. A place in which no node of ours has answered is `external`."""
+    values = {"detector": EXTERNAL, "policy": EXTERNAL}
+    said_by = {"step_s": ("trial", own.settings.step_s)}
+    for role, plan in sorted(others.items()):
+        node = "tank" if role == "camera" and plan.source == "virtual" else role
+        for name in NODE_PARAMETERS[node]:
+            value = values[name] = getattr(plan.settings, name)
+            if name in (*_OWN, "camera"):
+                continue
+            first, earlier = said_by.setdefault(name, (node, value))
+            if earlier != value:
+                raise InputError(
+                    f"{name} is {earlier} in the {first} node, but {value} in the {node} node. "
+                    "Give all nodes one parameter file."
+                )
+    camera, detector, policy = (others.get(role) for role in ("camera", "detector", "policy"))
+    if camera and detector and camera.rig.tank.corners_px != detector.rig.tank.corners_px:
+        raise InputError(
+            "The camera's node and the detector differ in where the tank is in the picture. Give "
+            "both the same camera and rig; for the virtual tank that is camera:=virtual."
+        )
+    source = camera or detector or own
+    settings = own.settings.model_copy(update=values | {"camera": source.settings.camera})
+    return own.model_copy(
+        update={
+            "settings": settings,
+            "source": source.source,
+            "played": source.played,
+            "rig": source.rig,
+            "detector": (detector or own).detector,
+            "policy": (policy or own).policy,
+        }
+    )
