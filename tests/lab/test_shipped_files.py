@@ -28,7 +28,7 @@ def plugin_settings(name, key):
 
 def test_the_trials_perspective_plots_fields_that_exist():
     pytest.importorskip("rclpy")
-    (image,) = plugin_settings("trial.perspective", "topic")
+    (image,) = plugin_settings("overlay.perspective", "topic")
     assert image == topics.OVERLAY
     paths = [path for plot in plugin_settings("trial.perspective", "topics") for path in plot]
     assert len(paths) == 4
