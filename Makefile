@@ -30,6 +30,7 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # A second ROS beside the venv's own, for the tests of a machine that has one installed.
 jazzy: $(VENV)/jazzy/.installed

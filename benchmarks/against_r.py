@@ -15,8 +15,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from fishguide.analysis.mixed import Model, fit_model
-from fishguide.analysis.rscript import r_script
+from fishguide.analysis.stats.mixed_model import Model, fit_model
+from fishguide.analysis.stats.r_script import r_script
 
 TOLERANCE = 1e-4
 SHAPES = [(3,), (2, 3), (2,), (2, 2), (4,), (3, 3), (), (3, 2), (5,), (2, 2, 2)]

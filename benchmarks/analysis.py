@@ -101,7 +101,7 @@ def measure(task: str, folder: Path) -> dict[str, float]:
         count = sum(len(result.trials) for result in study.results)
     figures = {"count": count, "cpu_s": time.process_time() - start}
     if task == "score":
-        from fishguide.analysis.report import write_report
+        from fishguide.analysis.report.html_page import write_report
 
         start = time.process_time()
         write_report(study, folder.with_name(f"{folder.name}-report"))

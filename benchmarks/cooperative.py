@@ -12,10 +12,10 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from fishguide.analysis.behaviour import alignment
-from fishguide.analysis.metrics import guidance
 from fishguide.arena.tank import Tank
-from fishguide.arrays import Floats, Points
+from fishguide.base.arrays import Floats, Points
 from fishguide.guidance.agents import Agents
+from fishguide.guidance.metrics import guidance
 from fishguide.guidance.motion import ACTIONS, AgentMotion, next_target
 from fishguide.guidance.policies import load_policy
 from fishguide.guidance.policy import Policy
@@ -25,9 +25,9 @@ from fishguide.sim.camera_view import tank_corners_px
 from fishguide.sim.guided import run_trial
 from fishguide.sim.traits import Traits
 from fishguide.sim.virtual_tank import VirtualTank
+from fishguide.sources.frames import Frame
 from fishguide.stimulus.look import Look
 from fishguide.vision.detectors import make_detector
-from fishguide.vision.frames import Frame
 
 FIRST_SEED = 1000
 SINGLE = Look(images_per_agent=1)

@@ -20,22 +20,22 @@ import cv2
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from fishguide.arena.detections import Detections
 from fishguide.arena.tank import Tank
-from fishguide.arrays import Image, Points
+from fishguide.base.arrays import Image, Points
+from fishguide.base.tables import read_table
 from fishguide.sim.camera import Camera
 from fishguide.sim.camera_view import tank_corners_px
 from fishguide.sim.virtual_tank import VirtualTank
+from fishguide.sources.frames import Frame
+from fishguide.sources.opening import open_source
 from fishguide.stimulus.look import Look
-from fishguide.tables import read_table
 from fishguide.vision import checkpoints
-from fishguide.vision.detections import Detections
 from fishguide.vision.detectors import NAMES, PRIMING_FRAMES, make_detector
-from fishguide.vision.frames import Frame
 from fishguide.vision.network import SHIPPED, Network
 from fishguide.vision.offline import ultralytics
 from fishguide.vision.scores import Reference, corners_of, read_positions, score_positions
-from fishguide.vision.sources import open_source
-from fishguide.vision.training.teaching import Base
+from fishguide.vision.training.trainer import Base
 from fishguide.vision.view import View
 from fishguide.vision.yolo import MAX_OVERLAP, SURE, boxes_in, search_side
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fishguide.learning.fitting.bags import read_recordings
-from fishguide.learning.fitting.estimate import estimate
-from fishguide.learning.fitting.report import findings
+from fishguide.fitting.bags import read_recordings
+from fishguide.fitting.estimate import estimate
+from fishguide.fitting.report import findings
 from fishguide.sim.centroid_model import TICK_S
 from known_school import write_known_bag
 

@@ -17,11 +17,12 @@ import numpy as np
 import psutil
 
 from fishguide import load_trial
-from fishguide.settings.rig import Rig, RigTank, write_rig
+from fishguide.arena.rig import Rig, RigTank
+from fishguide.settings.rig_file import write_rig
 from fishguide.sim.camera_view import tank_corners_px
 from fishguide.sim.virtual_tank import VirtualTank
+from fishguide.sources.frames import Frame
 from fishguide.stimulus.look import Look
-from fishguide.vision.frames import Frame
 from fishguide.vision.tank_detector import TankDetector
 
 FPS, FISH, DISTINCT_FRAMES = 120, 8, 720

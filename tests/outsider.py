@@ -24,9 +24,9 @@ from std_srvs.srv import Trigger
 from fishguide.nodes import images, messages
 from fishguide.nodes.base import LATCHED, message_type, starting_ros
 from fishguide.nodes.wiring import seal_of
-from fishguide.recording import topics
+from fishguide.recording import topics, values
 from fishguide.recording.reader import read_info, read_messages
-from fishguide.vision.frames import Frame
+from fishguide.sources.frames import Frame
 
 
 def drive(node, topic, fish, silence_file=""):
@@ -172,14 +172,28 @@ def steer(node, *faults):
     points = {"pixels": [[640, 360]], "nan": [[np.nan, 0.5]], "two": [[0.5, 0.5]] * 2}
 
     def answer(step):
-        number, _, phase = messages.from_step(step)
+        number, _, phase = values.step_of(step)
         fault = faults[number - 1] if number <= len(faults) else ""
         if phase == topics.CONTROL and fault != "silent":
             xy = np.array(points.get(fault, [[0.75, 0.25]]), float)
-            publisher.publish(messages.poses(xy, messages.stamp_of(step) - (fault == "stamp")))
+            publisher.publish(messages.poses(xy, values.stamp_of(step) - (fault == "stamp")))
 
     node.create_subscription(message_type(topics.STEP), topics.STEP, answer, 10)
     rclpy.spin(node)
+
+
+def time_steps(node):
+    """Print when each step arrives, in seconds after its stamp, until the trial ends."""
+    phases = []
+
+    def on_step(step):
+        phases.append(values.step_of(step)[2])
+        if phases[-1] == topics.CONTROL:
+            print("after", time.time() - values.stamp_of(step) / 1e9)
+
+    node.create_subscription(message_type(topics.STEP), topics.STEP, on_step, 100)
+    while topics.ENDED not in phases:
+        rclpy.spin_once(node)
 
 
 def record_raw(node):

@@ -36,6 +36,20 @@ def test_only_nodes_import_ros():
     assert {path.relative_to(PACKAGE).parts[0] for path in users} == {"nodes"}
 
 
+def test_the_package_imports_under_a_bare_python():
+    code = "import fishguide; print(fishguide.__version__)"
+    bare = [Path(sys.executable).resolve(), "-S", "-c", code]
+    assert subprocess.check_output(bare, env={"PYTHONPATH": PACKAGE.parent}).startswith(b"0.")
+    assert not loaded_by(["fishguide"]) & {"gymnasium", "numpy"}
+
+
+@pytest.mark.parametrize("imports", ["gymnasium", "fishguide, gymnasium", "gymnasium, fishguide"])
+def test_gymnasium_finds_the_simulator_whichever_is_imported_first(imports):
+    make = "gymnasium.make('fishguide:fishguide/Centroid-v0', p=0.25).unwrapped.task.p"
+    command = [sys.executable, "-W", "error::UserWarning", "-c", f"import {imports}; print({make})"]
+    assert subprocess.check_output(command, text=True) == "0.25\n"
+
+
 def test_no_command_loads_ros_or_torch_by_the_way():
     loaded = loaded_by(f"fishguide.cli.{path.stem}" for path in PACKAGE.glob("cli/[a-z]*.py"))
     assert not {name for name in loaded if is_ros(name) or name in ("torch", "ultralytics")}

@@ -4,14 +4,18 @@ import os
 from importlib import import_module
 from typing import Any
 
+from fishguide.base.environments import register_environments
+
 __version__ = "0.1.0"
 
 # Or pygame would greet the user from every process that imports it.
 os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
 
+register_environments()
+
 # Imported on first use, so that each node loads only the libraries that it needs.
 _PUBLIC = {
-    "InputError": "fishguide.errors",
+    "InputError": "fishguide.base.errors",
     "load_policy": "fishguide.guidance.policies",
     "load_trial": "fishguide.recording.load",
 }

@@ -11,11 +11,11 @@ from pytest import approx
 from rosbags.highlevel import AnyReader
 
 from fishguide.analysis.analyze import Options, analyze, score
-from fishguide.analysis.metrics import RunningScore
+from fishguide.analysis.report.methods_text import headline, methods
 from fishguide.analysis.results import boxes
-from fishguide.analysis.wording import headline, methods
-from fishguide.errors import InputError
-from fishguide.files import sha256_of
+from fishguide.base.errors import InputError
+from fishguide.base.files import sha256_of
+from fishguide.guidance.metrics import RunningScore
 from fishguide.recording import decode, topics
 from fishguide.recording.reader import read_messages
 from made_bags import at_s, diagnostic, event, random_school, write_bag

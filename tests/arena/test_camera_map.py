@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fishguide.arena.camera_map import CameraMap, screen_map
-from fishguide.errors import InputError
-from fishguide.settings.rig import Rig
-from fishguide.vision.detections import Detections
+from fishguide.arena.detections import Detections
+from fishguide.arena.rig import Rig
+from fishguide.base.errors import InputError
 
 FRAME = (1280, 720)
 CORNERS = {"corners_px": [[100, 50], [1100, 650]]}

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.guidance.cooperative import Observer
 from fishguide.guidance.policies import SHIPPED, load_policy
 from fishguide.guidance.policy_file import read_policy, write_policy

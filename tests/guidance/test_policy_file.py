@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fishguide import InputError, load_policy
-from fishguide.errors import FishguideError
+from fishguide.base.errors import FishguideError
 from fishguide.guidance.policy_file import read_policy, write_policy
 
 # Two hidden units: the agent's lead over the school, and its lag. Lead picks 4, and lag 0.

@@ -9,14 +9,13 @@ import pytest
 
 from fishguide import InputError, load_policy, load_trial
 from fishguide.analysis.analyze import score
-from fishguide.analysis.wording import methods
-from fishguide.files import sha256_of
+from fishguide.analysis.report.methods_text import methods
+from fishguide.base.built_ins import DETECTOR_VERSIONS, RULE_VERSIONS, YOLO_WEIGHTS_SHA256, BuiltIn
+from fishguide.base.files import sha256_of
 from fishguide.guidance.policies import RULES
-from fishguide.guidance.versions import RULE_VERSIONS, BuiltIn
 from fishguide.vision import detectors
 from fishguide.vision.detectors import check_detector, identify_detector, make_detector
 from fishguide.vision.network import SHIPPED
-from fishguide.vision.versions import DETECTOR_VERSIONS, YOLO_WEIGHTS_SHA256
 from guidance.built_in_results import RESULTS, STORED
 from made_bags import random_school, trial_info, trial_messages, write_messages
 

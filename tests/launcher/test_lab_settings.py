@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.launcher.distribution import one_distribution
 from fishguide.launcher.transport import lab_settings
 from running import outcome

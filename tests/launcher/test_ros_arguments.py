@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.launcher.launches import LAUNCHES
 from fishguide.launcher.ros_arguments import RosArguments
 from fishguide.launcher.standalone import node_plan

@@ -3,7 +3,7 @@ import pytest
 
 pytest.importorskip("torch")
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.guidance.policies import load_policy
 from fishguide.learning import mappo
 from fishguide.learning.checkpoint import checkpoint_path

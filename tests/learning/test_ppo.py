@@ -16,8 +16,8 @@ from fishguide.guidance.networks import Reactive
 from fishguide.guidance.policy_file import PolicyFile
 from fishguide.learning import lanes
 from fishguide.learning.episodes import play
+from fishguide.learning.ppo import Batch, advantages
 from fishguide.learning.ppo_compiled import CompiledPPO
-from fishguide.learning.rollouts import Batch, advantages
 from fishguide.learning.settings import PPOSettings, Training
 from fishguide.learning.trainer import initial_weights
 from fishguide.learning.training import make_trainer
@@ -69,7 +69,7 @@ def test_numpy_and_torch_agree_update_for_update():
             trainer.descend(minibatch, 1e-3, 0.02)
         assert_same_weights(one, other, 5e-5)
     now = one.predict(batch.observations)[0][range(512), batch.actions]
-    assert np.mean(np.abs(now - batch.log_chances) > 0.02) > 0.2, "clipping never acted"
+    assert np.mean(np.abs(now - batch.log_probs) > 0.02) > 0.2, "clipping never acted"
 
 
 class DelayedReward(gymnasium.Env):

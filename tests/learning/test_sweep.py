@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 from fishguide import InputError
-from fishguide.errors import FishguideError
+from fishguide.base.errors import FishguideError
 from fishguide.learning import sweep_workers
 from fishguide.learning.settings import Training
 from fishguide.learning.sweep import Sweep, run_sweep

@@ -13,7 +13,7 @@ from fishguide.guidance.policies import SHIPPED
 from fishguide.guidance.policy_file import read_policy
 from fishguide.learning import training
 from fishguide.learning.checkpoint import checkpoint_path, read_checkpoint
-from fishguide.learning.episodes import Episodes, play, schedule
+from fishguide.learning.episodes import Episodes, play
 from fishguide.learning.evaluation import Evaluation, on_individuals
 from fishguide.learning.settings import Training
 from fishguide.learning.training import backend_for, train
@@ -86,12 +86,21 @@ def test_an_interrupted_run_ends_with_the_same_policy(tmp_path, monkeypatch, opt
     assert not checkpoint_path(out).exists()
 
 
-def test_a_checkpoint_of_format_1_is_read_and_a_cut_or_newer_one_refused(tmp_path):
+def test_a_run_begun_by_the_first_release_is_finished_from_its_checkpoint(tmp_path):
+    settings, reports = Training(**SMALL, learning_rate=0.02), []
+    shutil.copy(FORMATS / "training-checkpoint-1.safetensors", checkpoint_path(tmp_path / "cut"))
+    train(settings, tmp_path / "cut", reports.append)
+    train(settings, tmp_path / "whole")
+    assert [report.steps for report in reports] == [1500]
+    cut, whole = (read_policy(tmp_path / name)[0].weights for name in ("cut", "whole"))
+    # Training moves the weights by 0.03 and more. Another processor may round differently.
+    assert all(cut[name] == approx(whole[name], abs=0.005) for name in whole)
+
+
+def test_a_cut_or_newer_checkpoint_is_refused(tmp_path):
     path = Path(shutil.copy(FORMATS / "training-checkpoint-1.safetensors", tmp_path))
-    done, state = read_checkpoint(path, {"seed": 4})
-    assert (done, state["t"].tolist()) == (640, [7])
     good = path.read_bytes()
-    for data, cause in ((good[:-2], "whole"), (good.replace(b't\\": 1', b't\\": 2'), "newer")):
+    for data, cause in ((good[:-2], "whole"), (good.replace(b'mat\\": 1', b'mat\\": 2'), "newer")):
         path.write_bytes(data)
         with pytest.raises(InputError, match=cause):
             read_checkpoint(path, {})
@@ -155,4 +164,3 @@ def test_the_standard_error_is_the_scatter_between_runs(every):
 
 def test_a_short_run_states_no_standard_error():
     assert play(load_policy("lead"), CentroidModel(), 300).standard_error is None
-    assert schedule(5, 2).tolist() == [1, 1, -1, -1, 1]

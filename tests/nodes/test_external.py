@@ -11,7 +11,7 @@ from fishguide import load_trial
 from fishguide.analysis.quality import findings
 from fishguide.nodes import messages
 from fishguide.nodes.external import Answers
-from fishguide.recording import decode, topics
+from fishguide.recording import decode, topics, values
 from fishguide.recording.reader import read_messages
 from running import example, outcome, outsider, spare_domain, start, texts
 
@@ -104,7 +104,7 @@ def test_only_sound_answers_to_the_trials_own_frames_are_taken():
     answers.on_answer(_cloud(40, []))
     answers.on_answer(_cloud(30, [[0.5, 0, 0.5]]))
     answers.on_answer(_cloud(10**18, [[0.5, 0, 0.5]]))
-    assert [messages.stamp_of(each) for each in taken] == [10, 40]
-    assert messages.from_any_cloud(taken[0]).xy.tolist() == [[0.7, 0.2]]
+    assert [values.stamp_of(each) for each in taken] == [10, 40]
+    assert values.detections_of(taken[0]).xy.tolist() == [[0.7, 0.2]]
     causes = ["no frame", "not tank coordinates", "has a position", "x and y", "do not fit"]
     assert all(cause in text for cause, text in zip(causes, refused, strict=True))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from sensor_msgs.msg import CompressedImage, Image
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.nodes import images
 
 

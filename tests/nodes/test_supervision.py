@@ -17,7 +17,7 @@ from fishguide.launcher.shared_memory import free_dead_segments
 from fishguide.nodes import images, markers, messages
 from fishguide.nodes.roll_call import RollCall
 from fishguide.nodes.transforms import transforms
-from fishguide.recording import topics
+from fishguide.recording import topics, values
 
 SECOND = 10**9
 
@@ -118,7 +118,7 @@ def test_the_recorder_reads_the_stamp_that_was_sent(stamp_ns, count):
         "std_msgs/msg/Float64MultiArray": messages.rewards([0.5] * count, stamp_ns),
     }
     for kind, message in sent.items():
-        assert messages.stamp_of_cdr(serialize_message(message), kind) == stamp_ns
+        assert values.stamp_of_cdr(serialize_message(message), kind) == stamp_ns
 
 
 @pytest.mark.parametrize("name", LAUNCHES)

@@ -1,6 +1,7 @@
 """Whole trials, on the real graph."""
 
 import json
+import re
 from collections import Counter
 
 import numpy as np
@@ -78,6 +79,16 @@ def test_a_yoked_trial_shows_other_fish_the_same_motion(cli, bag, tmp_path):
     assert not np.allclose(yoked.steps["centroid_x"], earlier.steps["centroid_x"], atol=0.02)
 
 
+def test_the_whole_graph_guides_simulated_fish_both_ways(cli, tmp_path):
+    """Through pixels. Without images, the R of so long a trial has an SD of about 0.04."""
+    arguments = ["pace:=fast", "fps:=2.5", "steps:=240", "switch_every:=60", "seed:=1"]
+    cli("run", "sim", *arguments, f"out:={tmp_path / 'bag'}")
+    steps = load_trial(tmp_path / "bag").steps
+    toward = steps["direction"] * (2 * steps["centroid_x"] - 1)
+    assert toward.mean() > 0.1 and (toward.groupby(steps["direction"]).mean() > 0).all()
+    assert steps["r_base"].dropna().to_numpy() == pytest.approx(toward.dropna(), abs=1e-6)
+
+
 def test_three_agents_get_three_reference_points(cli, tmp_path):
     cli("run", "expB", "fish:=8", "agents:=3", "pace:=fast", "steps:=5", f"out:={tmp_path / 'b'}")
     trial = load_trial(tmp_path / "b")
@@ -108,11 +119,19 @@ def test_steps_in_real_time_keep_to_their_grid_and_can_be_watched(tmp_path):
         *(topics.MARKERS, topics.DIAGNOSTICS, topics.ACTION, topics.POSES),
     ]
     arguments = ["sim", "fps:=10", "steps:=20", "step_s:=0.3", f"out:={tmp_path / 'bag'}"]
-    with outsider("hear", 120, *watched, env=domain) as other, start(*arguments, env=domain) as run:
+    with (
+        outsider("hear", 120, *watched, env=domain) as other,
+        outsider("time_steps", env=domain) as stopwatch,
+        start(*arguments, env=domain) as run,
+    ):
         run.finish()
+        delays_s = [float(word) for word in re.findall(r"after (\S+)", stopwatch.finish())]
         assert all(f"heard {topic}\n" in other.finish() for topic in watched)
     trial = load_trial(tmp_path / "bag")
     assert trial.steps["start_s"].to_numpy() == pytest.approx(0.6 + 0.3 * np.arange(20))
+    # By another program's clock, no step comes before its time, and they do not fall behind.
+    assert len(delays_s) >= 15 and min(delays_s) > -0.005
+    assert min(delays_s[-5:]) < min(delays_s[:5]) + 0.15
     assert {"camera", "detector", "display", "policy", "trial", "recorder"} == set(
         trial.diagnostics["node"]
     )

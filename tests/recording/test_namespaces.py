@@ -15,11 +15,11 @@ import yaml
 from rosbags.rosbag2 import Reader, StoragePlugin, Writer
 
 from fishguide import InputError, load_trial
-from fishguide.guidance.yoked import read_yoked
-from fishguide.learning.fitting.bags import read_recordings
+from fishguide.fitting.bags import read_recordings
 from fishguide.recording import reader, topics
 from fishguide.recording.reader import Bag, read_info, read_messages
 from fishguide.recording.recover import recover
+from fishguide.recording.yoked import read_yoked
 from known_school import write_known_bag
 from made_bags import (
     START_NS,

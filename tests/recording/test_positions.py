@@ -3,7 +3,7 @@ import math
 import pytest
 from pytest import approx
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.recording.positions import load_positions
 from fishguide.recording.trial import Stated
 

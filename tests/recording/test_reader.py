@@ -17,7 +17,7 @@ from pytest import approx
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, Reader, StoragePlugin, Writer
 
 from fishguide.analysis.analyze import score
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.recording import topics
 from fishguide.recording.load import Stated, load_trial
 from fishguide.recording.reader import Bag, find_bags, read_info, read_messages

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from fishguide.arena.tank import Tank
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.guidance.motion import AgentMotion
 from fishguide.guidance.policies import load_policy
 from fishguide.guidance.protocol import Protocol

@@ -5,7 +5,7 @@ from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from pytest import approx
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.sim.school_env import SchoolEnv, SchoolParallelEnv
 
 

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from fishguide.arena.tank import Tank
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.sim.camera_view import tank_corners_px
 from fishguide.sim.virtual_tank import VirtualTank
 from fishguide.stimulus.look import Look

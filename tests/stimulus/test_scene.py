@@ -10,7 +10,7 @@ from pytest import approx
 
 from fishguide.arena.screen import ScreenMap
 from fishguide.arena.tank import Tank
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.stimulus.formation import image_offsets, image_size_mm
 from fishguide.stimulus.look import Look
 from fishguide.stimulus.scene import Scene

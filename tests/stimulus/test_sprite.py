@@ -6,7 +6,7 @@ import pytest
 from PIL import Image, ImageDraw
 from pytest import approx
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.stimulus.sprite import load_sprite
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from fishguide.vision.frames import Frame
+from fishguide.sources.frames import Frame
 
 
 @dataclass

@@ -2,9 +2,9 @@ import cv2
 import numpy as np
 import pytest
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
+from fishguide.sources.frames import Frame
 from fishguide.vision.detectors import check_detector, make_detector
-from fishguide.vision.frames import Frame
 from vision.films import Film, recall_and_precision
 
 both_starts = pytest.mark.parametrize("primed", [True, False], ids=["primed", "live"])

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.vision.labelled import is_labelled_set, read_set
 
 PICTURE = cv2.imencode(".jpg", np.zeros((100, 200), np.uint8))[1].tobytes()

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fishguide.errors import InputError
-from fishguide.vision.detections import Detections
+from fishguide.arena.detections import Detections
+from fishguide.base.errors import InputError
 from fishguide.vision.scores import Reference, read_positions, score_boxes, score_positions
 
 

@@ -7,16 +7,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.vision import checkpoints
 from fishguide.vision.detectors import check_detector, make_detector
 from fishguide.vision.network import Network
 from fishguide.vision.offline import ultralytics
 from fishguide.vision.scores import corners_of
-from fishguide.vision.training import lessons
+from fishguide.vision.training import training_data
 from fishguide.vision.training.crops import Crops
 from fishguide.vision.training.cutouts import cut_out
-from fishguide.vision.training.teaching import Base, Outputs, teach
+from fishguide.vision.training.trainer import Base, Outputs, train_network
 from vision.films import Film, recall_and_precision, write_video
 
 # Ends the process at the first attempt to look up a host or to connect, before it is made.
@@ -106,7 +106,9 @@ def test_the_loss_falls_on_a_labelled_set(tmp_path):
             f"0 {53 / 128} {(20 * i + 20) / 128} {26 / 128} {20 / 128}"
         )
     losses, outputs = [], Outputs.at(tmp_path / "out")
-    teach(lessons.from_set(tmp_path, 32), Base.named("none"), outputs, 30, 0, losses.append)
+    train_network(
+        training_data.from_set(tmp_path, 32), Base.named("none"), outputs, 30, 0, losses.append
+    )
     assert np.mean(losses[-3:]) < 0.6 * np.mean(losses[:3])
     assert Network(outputs.model).channels == 3
 

@@ -5,10 +5,10 @@ import sys
 import numpy as np
 import pytest
 
-from fishguide.errors import InputError
-from fishguide.files import sha256_of
+from fishguide.base.errors import InputError
+from fishguide.base.files import sha256_of
+from fishguide.sources.frames import Frame
 from fishguide.vision.detectors import check_detector, make_detector
-from fishguide.vision.frames import Frame
 from fishguide.vision.network import SHIPPED, Network
 from vision.films import Film, recall_and_precision
 

@@ -1,1 +1,1 @@
-"""Metrics, mixed models, figures and the report."""
+"""From trials to their measures, statistics and report."""

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from fishguide.analysis.cleaning import Cleaning, remove_static
+from fishguide.analysis.cleaning import remove_static
 from fishguide.analysis.design import PROTOCOL, TREATMENTS, find_series
 from fishguide.analysis.gather import Gathered, Progress, find_sources, gather, is_table
-from fishguide.analysis.results import AgentCurve, SeriesResult, agent_curves, score_series
-from fishguide.analysis.stats import check_folder
-from fishguide.analysis.wording import headline, subjects_label
-from fishguide.errors import InputError
+from fishguide.analysis.report.methods_text import headline, subjects_label
+from fishguide.analysis.results import Study, agent_curves, score_series
+from fishguide.base.destinations import check_folder
+from fishguide.base.errors import InputError
 from fishguide.recording.trial import Stated
 
 _TOP_TABLES = ("trials", "sub_intervals", "steps", "quality", "static_cells")
@@ -24,17 +24,6 @@ class Options:
     pooled: Sequence[str] = ()
     stated: Stated = Stated()  # noqa: RUF009 (it is frozen)
     pdf: bool = False
-
-
-@dataclass(frozen=True)
-class Study:
-    """Every number of an analysis, before anything is written."""
-
-    results: list[SeriesResult]
-    curves: list[AgentCurve]
-    cleaning: Cleaning
-    skipped: list[str]
-    notices: list[str]
 
 
 @dataclass(frozen=True)
@@ -72,7 +61,7 @@ def analyze(
 ) -> Outcome:
     """Write the whole analysis into the folder `out`. Unreadable bags are skipped, and named."""
     # matplotlib takes long to import, and `score` needs none of it.
-    from fishguide.analysis.report import write_report
+    from fishguide.analysis.report.html_page import write_report
 
     options, out = options or Options(), Path(out)
     sources = find_sources(map(Path, paths))

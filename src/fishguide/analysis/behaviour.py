@@ -5,17 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fishguide.analysis.metrics import centroids, detected, mean_of_known
-from fishguide.arrays import Floats, Integers, Points
+from fishguide.base.arrays import Floats, Integers, Points
+from fishguide.guidance.metrics import STILL, centroids, detected, mean_of_known
 
 FAR = 0.3
 """The interaction range of the paper's simulated school."""
-DISTANCE_BIN = 0.05
-DISTANCE_BINS = 29
-"""Up to the tank's diagonal."""
-
-# Stored positions are rounded, so a move straight up or down is not exactly vertical.
-_STILL = 1e-6
 
 
 def agent_moves(agents: Floats, step: Integers) -> Floats:
@@ -29,21 +23,7 @@ def agent_moves(agents: Floats, step: Integers) -> Floats:
 def toward_target(moves: Floats, direction: Integers) -> float:
     """P(toward target), pooled over agents and steps."""
     advance = moves[..., 0] * direction[:, None]
-    return float(mean_of_known(np.where(np.isnan(advance), np.nan, advance > _STILL)))
-
-
-def moves_by_distance(agent: Points, move: Points, school: Points, direction: Integers) -> Integers:
-    """Shape (3, bins): steps, one agent's moves toward the target, and toward the school."""
-    known = ~np.isnan(agent + move + school).any(axis=1)
-    to_school, move = (school - agent)[known], move[known]
-    distance = np.hypot(*to_school.T)
-    bins = np.minimum(distance / DISTANCE_BIN, DISTANCE_BINS - 1).astype(int)
-    chosen = (
-        bins,
-        bins[move[:, 0] * direction[known] > _STILL],
-        bins[(move * to_school).sum(axis=1) > _STILL * distance],
-    )
-    return np.array([np.bincount(some, minlength=DISTANCE_BINS) for some in chosen])
+    return float(mean_of_known(np.where(np.isnan(advance), np.nan, advance > STILL)))
 
 
 def ahead_when_far_pct(agent: Points, school: Points, direction: Integers) -> float:
@@ -54,7 +34,7 @@ def ahead_when_far_pct(agent: Points, school: Points, direction: Integers) -> fl
 
 def _unit(vectors: Floats) -> Floats:
     length = np.linalg.norm(vectors, axis=-1, keepdims=True)
-    return vectors / np.where(length > _STILL, length, np.nan)
+    return vectors / np.where(length > STILL, length, np.nan)
 
 
 def alignment(moves: Floats) -> float:

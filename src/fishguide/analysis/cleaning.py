@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fishguide.analysis.metrics import detected
 from fishguide.analysis.quality import Finding
 from fishguide.analysis.record import GRID, Record, grid_cells
-from fishguide.arrays import Integers
+from fishguide.base.arrays import Integers
+from fishguide.guidance.metrics import detected
 from fishguide.recording.trial import spans
 
 STATIC_PCT = 1

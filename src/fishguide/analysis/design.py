@@ -8,7 +8,7 @@ from natsort import natsort_keygen
 
 from fishguide.analysis.identity import identity_of
 from fishguide.analysis.record import Record
-from fishguide.errors import InputError, suggestion
+from fishguide.base.errors import InputError, suggestion
 
 TREATMENTS = (
     *("condition", "background", "size", "fish", "agents", "policy"),

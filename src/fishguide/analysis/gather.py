@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fishguide.analysis.record import Record
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.recording.load import load_trial
 from fishguide.recording.positions import SUFFIXES, load_positions
 from fishguide.recording.reader import find_bags

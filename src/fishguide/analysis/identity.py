@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from fishguide.guidance.versions import RULE_VERSIONS
-from fishguide.vision.versions import DETECTOR_VERSIONS
+from fishguide.base.built_ins import DETECTOR_VERSIONS, RULE_VERSIONS
 
 _BUILT_IN = {"policy": RULE_VERSIONS, "detector": DETECTOR_VERSIONS}
 

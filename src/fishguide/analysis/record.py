@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishguide.analysis import metrics
 from fishguide.analysis.behaviour import agent_moves
 from fishguide.analysis.quality import Finding, findings
 from fishguide.arena.tank import Tank
-from fishguide.arrays import Floats, Integers
+from fishguide.base.arrays import Floats, Integers
+from fishguide.guidance import metrics
 from fishguide.recording.trial import Trial
 
 GRID = 50

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fishguide.analysis import behaviour, metrics
+from fishguide.analysis import behaviour
+from fishguide.analysis.cleaning import Cleaning
 from fishguide.analysis.design import Series, level_order
-from fishguide.analysis.mixed import Model, NotEstimable, fit_model
 from fishguide.analysis.quality import LOW_DETECTION_RATE, Finding
 from fishguide.analysis.record import Record
-from fishguide.analysis.summary import MEASURES, summarise
-from fishguide.arrays import Floats, Integers
+from fishguide.analysis.stats.mixed_model import Model, NotEstimable, fit_model
+from fishguide.analysis.stats.summary import MEASURES, summarise
+from fishguide.base.arrays import Floats, Integers
+from fishguide.guidance import metrics
 
 AGENT_MEASURES = ("toward_target", "ahead_when_far_pct", "agent_alignment")
 SCHOOL_MEASURES = ("spread_mm", "polarisation", "side_bias", "habituation")
@@ -187,7 +189,7 @@ class AgentCurve:
     fish: str
     trials: int
     counts: Integers
-    """As `behaviour.moves_by_distance` gives them."""
+    """As `metrics.moves_by_distance` gives them."""
     ahead_pct: Floats
     """For each trial that has far steps."""
 
@@ -212,7 +214,7 @@ def agent_curves(all_series: Sequence[Series], settings: Sequence[str]) -> list[
         for record in groups[key]:
             agent, school = record.agents[:, 0], metrics.centroids(record.fish)
             counts.append(
-                behaviour.moves_by_distance(agent, record.moves[:, 0], school, record.direction)
+                metrics.moves_by_distance(agent, record.moves[:, 0], school, record.direction)
             )
             ahead.append(behaviour.ahead_when_far_pct(agent, school, record.direction))
         setting = {
@@ -225,3 +227,14 @@ def agent_curves(all_series: Sequence[Series], settings: Sequence[str]) -> list[
             AgentCurve(key[0], setting, key[1], len(counts), np.sum(counts, axis=0), known)
         )
     return [curve for curve in curves if curve.counts.any()]
+
+
+@dataclass(frozen=True)
+class Study:
+    """Every number of an analysis, before anything is written."""
+
+    results: list[SeriesResult]
+    curves: list[AgentCurve]
+    cleaning: Cleaning
+    skipped: list[str]
+    notices: list[str]

@@ -1,1 +1,1 @@
-"""Tank coordinates, and the maps from the camera to the tank and on to the display."""
+"""The tank and the rig as plain data; camera to tank to display."""

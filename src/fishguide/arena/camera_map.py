@@ -3,11 +3,11 @@
 import cv2
 import numpy as np
 
+from fishguide.arena.detections import Detections
+from fishguide.arena.rig import Lens, Rig
 from fishguide.arena.screen import ScreenMap
-from fishguide.arrays import Points
-from fishguide.errors import InputError
-from fishguide.settings.rig import Lens, Rig
-from fishguide.vision.detections import Detections
+from fishguide.base.arrays import Points
+from fishguide.base.errors import InputError
 
 
 def undistort(pixels: Points, lens: Lens | None) -> Points:

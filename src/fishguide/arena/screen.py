@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fishguide.arena.tank import Tank
-from fishguide.arrays import Points
+from fishguide.base.arrays import Points
 
 PAPER_DISPLAY_MM = (483.0, 270.0)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fishguide.arrays import Points
+from fishguide.base.arrays import Points
 
 FISH_LENGTH_MM = 35.0
 """The paper's rummy-nose tetras."""

@@ -1,22 +1,17 @@
 """`fishguide analyze`."""
 
-import sys
 import textwrap
-from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 import typer
-from rich.console import Console
-from rich.progress import track
 
+from fishguide.base.errors import FishguideError
+from fishguide.base.progress import with_progress
 from fishguide.cli import protocol_options as protocol
-from fishguide.errors import FishguideError
 
 MAX_NOTICES = 30
-
-Item = TypeVar("Item")
 
 
 def command(
@@ -58,7 +53,7 @@ def command(
         fish, steps, switch_every, step_s, first, subjects, fps, tank_px, tank_mm
     )
     options = Options(static_filter, complete_only, factor or (), pool or (), stated, pdf)
-    outcome = analyze(paths, out, options, partial(progress_bar, "Reading"))
+    outcome = analyze(paths, out, options, partial(with_progress, "Reading"))
     for notice in outcome.notices[:MAX_NOTICES]:
         print(notice)
     if len(outcome.notices) > MAX_NOTICES:
@@ -70,8 +65,3 @@ def command(
     print(f"\nReport: {outcome.report}")
     if outcome.skipped:
         raise FishguideError("\n".join(["Skipped, since unreadable:", *outcome.skipped]))
-
-
-def progress_bar(title: str, items: Sequence[Item]) -> Iterable[Item]:
-    console, hidden = Console(stderr=True), not sys.stderr.isatty()
-    return track(items, title, console=console, transient=True, disable=hidden)

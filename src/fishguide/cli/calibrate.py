@@ -4,12 +4,13 @@ from typing import Annotated
 
 import typer
 
+from fishguide.base.models import checked
+from fishguide.calibration.procedure import calibrate
+from fishguide.calibration.setup import set_up
 from fishguide.cli.run import explain
-from fishguide.lab.calibration import calibrate
-from fishguide.lab.calibration_setup import set_up
 from fishguide.launcher.launches import LAUNCHES, parse_arguments
+from fishguide.launcher.topic_pipe import open_camera
 from fishguide.settings.calibration import CalibrationSettings
-from fishguide.settings.model import checked
 
 
 def command(
@@ -27,4 +28,6 @@ def command(
     if show_args:
         explain(LAUNCHES["calibrate"].arguments())
     else:
-        calibrate(set_up(checked(CalibrationSettings, parse_arguments(arguments or []))))
+        calibrate(
+            set_up(checked(CalibrationSettings, parse_arguments(arguments or []))), open_camera
+        )

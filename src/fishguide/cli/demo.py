@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from fishguide.launcher.graph import trial_graph
+from fishguide.launcher.launches import trial_graph
 from fishguide.launcher.supervisor import run_graph
 from fishguide.recording.space import check_new_folder
 

@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from fishguide.errors import InputError
-from fishguide.tables import table_writer
+from fishguide.base.errors import InputError
+from fishguide.base.tables import table_writer
+from fishguide.sources.opening import open_source
 from fishguide.vision.detectors import make_detector
 from fishguide.vision.overlay import overlay_video
-from fishguide.vision.sources import open_source
 from fishguide.vision.watching import warn, watch
 
 COLUMNS = ("frame", "time_s", "id", "x_px", "y_px", "width_px", "height_px", "confidence")

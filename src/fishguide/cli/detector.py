@@ -10,18 +10,19 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from fishguide.errors import InputError, suggestion
-from fishguide.files import replacing
+from fishguide.base.built_ins import bare_name
+from fishguide.base.errors import InputError, suggestion
+from fishguide.base.files import replacing
+from fishguide.base.progress import progress_bar
+from fishguide.sources.opening import is_device, open_source
 from fishguide.vision.detectors import MAX_FISH, make_detector, model_path
 from fishguide.vision.labelled import is_labelled_set, read_set
 from fishguide.vision.network import Network
 from fishguide.vision.scores import BoxScore, PositionScore, read_positions, score_positions
-from fishguide.vision.sources import is_device, open_source
 from fishguide.vision.stills import score_stills
-from fishguide.vision.training import lessons
-from fishguide.vision.training.teaching import Base, Outputs, teach
-from fishguide.vision.versions import bare_name
-from fishguide.vision.watching import progress_bar, warn, watch
+from fishguide.vision.training import training_data
+from fishguide.vision.training.trainer import Base, Outputs, train_network
+from fishguide.vision.watching import warn, watch
 
 app = typer.Typer(help="Train or evaluate a detector.", no_args_is_help=True)
 
@@ -50,12 +51,12 @@ def train(
     """Train a YOLO detector. A video needs no labels."""
     outputs, start = Outputs.at(out), Base.named(base)
     if is_labelled_set(Path(source)):
-        lesson = lessons.from_set(Path(source), start.fish_px)
+        data = training_data.from_set(Path(source), start.fish_px)
     else:
-        lesson = lessons.from_video(source, fish, start.fish_px, seed)
-    _teach(lesson, start, outputs, steps, seed)
-    if lesson.held_out:
-        score = score_stills(Network(outputs.model), lesson.held_out)
+        data = training_data.from_video(source, fish, start.fish_px, seed)
+    _train_network(data, start, outputs, steps, seed)
+    if data.held_out:
+        score = score_stills(Network(outputs.model), data.held_out)
         print(f"mAP50 is {score.mAP50:.3f} on the {score.pictures} pictures of the valid split.")
 
 
@@ -63,7 +64,9 @@ def train(
 def pretrain(out: Out, steps: Steps = 8000, seed: Seed = 0) -> None:
     """Make the shipped model again, from drawn fish alone."""
     outputs, start = Outputs.at(out), Base.named("none")
-    model = _teach(lessons.from_renders(min(steps, 1500), seed), start, outputs, steps, seed)
+    model = _train_network(
+        training_data.from_renders(min(steps, 1500), seed), start, outputs, steps, seed
+    )
     from safetensors.torch import save
 
     with replacing(outputs.model.with_suffix(".safetensors")) as scratch:
@@ -113,9 +116,11 @@ def evaluate(
         print(f"{key:<18} {shown}")
 
 
-def _teach(lesson: lessons.Lesson, base: Base, outputs: Outputs, steps: int, seed: int) -> Any:
-    warn(lesson.warnings)
-    print(lesson.summary, flush=True)
+def _train_network(
+    data: training_data.TrainingData, base: Base, outputs: Outputs, steps: int, seed: int
+) -> Any:
+    warn(data.warnings)
+    print(data.summary, flush=True)
     losses: list[float] = []
     every, start_s = max(steps // 10, 1), time.monotonic()
     with progress_bar() as bar:
@@ -129,7 +134,7 @@ def _teach(lesson: lessons.Lesson, base: Base, outputs: Outputs, steps: int, see
                 state = f"loss {np.mean(losses[-every:]):.2f}, {left_min:.1f} min left"
                 print(f"Step {len(losses)} of {steps}: {state}", file=sys.stderr, flush=True)
 
-        model = teach(lesson, base, outputs, steps, seed, report)
+        model = train_network(data, base, outputs, steps, seed, report)
     print(f"Wrote {outputs.model}. Look at its detections in {outputs.sheet}.")
     return model
 

@@ -1,12 +1,16 @@
 """`fishguide doctor`."""
 
 import textwrap
+from functools import partial
+from itertools import chain
 from typing import Annotated
 
 import typer
 
-from fishguide.lab.doctor import examine
+from fishguide.calibration.doctor import examine
 from fishguide.launcher.launches import parse_arguments
+from fishguide.launcher.machine_checks import check_disk, check_transport
+from fishguide.launcher.topic_pipe import open_camera
 from fishguide.settings.layers import stack
 from fishguide.vision.detectors import check_detector
 
@@ -28,7 +32,8 @@ def command(
     layers = stack("expA", parse_arguments(arguments or []))
     check_detector(layers.settings.detector)
     failed = False
-    for finding in examine(layers, pattern):
+    of_machine = (check() for check in (partial(check_disk, layers), check_transport))
+    for finding in chain(examine(layers, pattern, open_camera), of_machine):
         failed |= finding.level == "FAIL"
         head = f"{finding.level:<5} {finding.subject:<11} "
         for text in filter(None, (finding.text, finding.mend)):

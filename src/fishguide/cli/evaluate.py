@@ -6,12 +6,13 @@ from typing import Annotated
 
 import typer
 
-from fishguide.cli import _simulator as shared
-from fishguide.errors import InputError
+from fishguide.base.destinations import check_picture
+from fishguide.base.errors import InputError
+from fishguide.base.models import checked
+from fishguide.base.progress import progress_bar
+from fishguide.cli import simulator_options as shared
 from fishguide.guidance.policies import load_policy
 from fishguide.learning.evaluation import Evaluation, on_centroid, on_individuals
-from fishguide.learning.outputs import check_picture
-from fishguide.settings.model import checked
 from fishguide.sim.centroid_model import PHYSICAL_AGENT, CentroidModel
 
 
@@ -59,7 +60,7 @@ def command(
             raise InputError("policy none: shows no agent, so there is nothing to draw.")
         check_picture(picture)
 
-    with shared.progress_bar() as bar:
+    with progress_bar() as bar:
         task = bar.add_task(chosen.name, total=1)
 
         def show(share: float) -> None:

@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
+from fishguide.base.errors import InputError
+from fishguide.base.progress import with_progress
 from fishguide.cli import protocol_options as protocol
-from fishguide.cli.analyze import progress_bar
-from fishguide.errors import InputError
 
 
 class Part(StrEnum):
@@ -37,7 +37,7 @@ def command(
     tank_mm: protocol.TankMm = None,
 ) -> None:
     """Write a trial as tidy CSV, as tracks that the `movement` library loads, and as a video."""
-    from fishguide.analysis.export import PARTS, export
+    from fishguide.analysis.export.trial_files import PARTS, export
     from fishguide.recording.load import load_trial
 
     if math.isnan(speed):
@@ -46,5 +46,5 @@ def command(
     trial = load_trial(bag, frames=True, stated=stated)
     for text in [*(f"Incomplete: {fault}" for fault in trial.faults), *trial.notices]:
         print(text)
-    for path in export(trial, out, only or PARTS, speed, partial(progress_bar, "Video")):
+    for path in export(trial, out, only or PARTS, speed, partial(with_progress, "Video")):
         print(path)

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from fishguide.cli._simulator import progress_bar
-from fishguide.errors import InputError
-from fishguide.learning.outputs import check_folder
+from fishguide.base.destinations import check_folder
+from fishguide.base.errors import InputError
+from fishguide.base.progress import progress_bar
 
 
 def command(
@@ -17,10 +17,10 @@ def command(
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same fit.")] = 0,
 ) -> None:
     """Estimate the centroid model's p, range, lag and step sizes from recorded trials."""
-    from fishguide.learning.fitting import report
-    from fishguide.learning.fitting.bags import read_recordings
-    from fishguide.learning.fitting.estimate import estimate
-    from fishguide.learning.fitting.figure import Comparison, write_comparison
+    from fishguide.fitting import report
+    from fishguide.fitting.bags import read_recordings
+    from fishguide.fitting.estimate import estimate
+    from fishguide.fitting.figure import Comparison, write_comparison
 
     check_folder(out)
     with progress_bar() as bar:

@@ -26,8 +26,8 @@ def main() -> None:
         # A name that the terminal's encoding lacks must not end a command.
         sys.stdout.reconfigure(errors="backslashreplace")
 
+    from fishguide.base.errors import FishguideError
     from fishguide.cli.commands import ROS_COMMANDS, build, chosen_command
-    from fishguide.errors import FishguideError
 
     chosen, words, ros_words = chosen_command(sys.argv[1:])
     try:

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
+from fishguide.base.errors import InputError
 from fishguide.cli.run import explain
-from fishguide.errors import InputError
 from fishguide.launcher.launches import LAUNCHES
 from fishguide.launcher.ros_arguments import RosArguments
 from fishguide.launcher.standalone import become_node, find_node

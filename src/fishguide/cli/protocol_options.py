@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 
 if TYPE_CHECKING:
     from fishguide.recording.trial import Stated

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fishguide.errors import FishguideError
+from fishguide.base.errors import FishguideError
 
 
 def command(

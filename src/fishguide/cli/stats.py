@@ -17,7 +17,7 @@ def command(
     ] = None,
 ) -> None:
     """Fit the paper's mixed model to a table. One with an R for each trial gets a summary."""
-    from fishguide.analysis.stats import table_statistics
+    from fishguide.analysis.stats.table_analysis import table_statistics
 
     statistics = table_statistics(table, out, factor or ())
     for sheet in statistics.sheets:

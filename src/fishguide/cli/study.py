@@ -6,15 +6,15 @@ from typing import Annotated, Any
 
 import typer
 
+from fishguide.base.errors import InputError
+from fishguide.base.terminal import Terminal
 from fishguide.cli import study_power
-from fishguide.errors import InputError
-from fishguide.lab.schedule import schedule
-from fishguide.lab.study_folder import StudyFolder
-from fishguide.lab.study_run import StudyRun, check_conditions
-from fishguide.lab.study_tables import plan_lines, status_lines
-from fishguide.lab.terminal import Terminal
 from fishguide.launcher.launches import parse_arguments
 from fishguide.settings.study import Study, find_study, read_study, with_arguments
+from fishguide.studies.day import StudyRun, check_conditions
+from fishguide.studies.folder import StudyFolder
+from fishguide.studies.schedule import schedule
+from fishguide.studies.status_tables import plan_lines, status_lines
 
 app = typer.Typer(help="Plan, run and follow a study of many trials.", no_args_is_help=True)
 

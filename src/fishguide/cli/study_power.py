@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fishguide.errors import FishguideError, InputError
+from fishguide.base.errors import FishguideError, InputError
 
 
 def command(
@@ -39,10 +39,10 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Find how many trials a study needs, by simulation with the model of `fishguide analyze`."""
-    from fishguide.analysis import power_plan
     from fishguide.analysis.analyze import score
-    from fishguide.analysis.power import trials_needed
+    from fishguide.analysis.stats.power import trials_needed
     from fishguide.settings.study import read_study
+    from fishguide.studies import power_plan
 
     for name, value in (("effect", effect), ("sd", sd), ("power", power), ("alpha", alpha)):
         if value is not None and math.isnan(value):
@@ -90,8 +90,8 @@ def command(
 
 
 def _show(answer: dict[str, Any], target: float, null: bool) -> None:
-    from fishguide.analysis.power import MAX_REPEATS
-    from fishguide.analysis.sheets import Sheet
+    from fishguide.analysis.stats.power import MAX_REPEATS
+    from fishguide.analysis.stats.rounded_tables import RoundedTable
 
     conditions, needed = answer["conditions"], answer["repeats_needed"]
     print(f"Series {answer['series']}", *answer["assumed"], sep="\n  ")
@@ -105,7 +105,9 @@ def _show(answer: dict[str, Any], target: float, null: bool) -> None:
     ]
     if rows:
         caption = "False positives, with no true effect:" if null else "Power:"
-        print(Sheet("", caption, ["Per condition", "Trials", *needed], rows, 1).plain(), end="")
+        print(
+            RoundedTable("", caption, ["Per condition", "Trials", *needed], rows, 1).plain(), end=""
+        )
     for name, repeats in {} if null else needed.items():
         what = "R against zero" if name == "R" else f"The test of {name}"
         if repeats is None:

@@ -9,8 +9,9 @@ from typing import Annotated, Any
 
 import typer
 
-from fishguide.cli import _simulator as shared
-from fishguide.errors import FishguideError, InputError
+from fishguide.base.errors import FishguideError, InputError
+from fishguide.base.progress import progress_bar
+from fishguide.cli import simulator_options as shared
 from fishguide.learning.settings import Training
 from fishguide.learning.sweep import SWEPT, Sweep, Workers, run_sweep
 from fishguide.learning.sweep_table import Cell, summarise, write_runs, write_summary
@@ -64,7 +65,7 @@ def command(
         workers = partial(on_cluster, address=scheduler)
 
     total, counts, started = len(sweep.runs), [], time.monotonic()
-    with shared.progress_bar() as bar:
+    with progress_bar() as bar:
         task = bar.add_task("", total=total)
 
         def show(done: int) -> None:

@@ -10,12 +10,13 @@ from typing import Annotated, Any
 
 import typer
 
-from fishguide.cli import _simulator as shared
-from fishguide.errors import InputError, suggestion
+from fishguide.base.destinations import check_file, check_picture
+from fishguide.base.errors import InputError, suggestion
+from fishguide.base.models import checked
+from fishguide.base.progress import progress_bar
+from fishguide.cli import simulator_options as shared
 from fishguide.learning.checkpoint import checkpoint_path
-from fishguide.learning.outputs import check_file, check_picture
 from fishguide.learning.settings import RECIPES, Training
-from fishguide.settings.model import checked
 
 _LOG_EVERY_S = 10.0
 
@@ -95,7 +96,7 @@ def _train(settings: Training, out: Path, curve: Path | None) -> None:
         print(f"Found the checkpoint {checkpoint_path(out)}.", file=sys.stderr)
     reports: list[Progress] = []
     started = logged = time.monotonic()
-    with shared.progress_bar() as bar:
+    with progress_bar() as bar:
         task = bar.add_task("starting (the first run ever also compiles)", total=settings.steps)
 
         def show(report: Progress) -> None:

@@ -1,1 +1,1 @@
-"""Reference points, policies, agent motion, rewards and the trial protocol."""
+"""Reference points, policies, agent motion, rewards, R and the trial protocol."""

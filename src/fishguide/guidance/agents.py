@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fishguide.arrays import Floats, Points
+from fishguide.base.arrays import Floats, Points
 from fishguide.guidance.motion import lag
 
 

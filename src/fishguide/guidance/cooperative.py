@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fishguide.arrays import Floats, Points
-from fishguide.errors import InputError
+from fishguide.base.arrays import Floats, Points
+from fishguide.base.errors import InputError
 from fishguide.guidance.motion import AgentMotion
 from fishguide.guidance.networks import Network
 from fishguide.guidance.policy import facing_right

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fishguide.arrays import Floats, Points
+from fishguide.base.arrays import Floats, Points
 
 ACTIONS = 8
 _ANGLES = np.arange(ACTIONS) * 2 * np.pi / ACTIONS

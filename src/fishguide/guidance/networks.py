@@ -8,8 +8,8 @@ from itertools import count, takewhile
 
 import numpy as np
 
-from fishguide.arrays import Floats, Integers, Points
-from fishguide.errors import InputError
+from fishguide.base.arrays import Floats, Integers, Points
+from fishguide.base.errors import InputError
 from fishguide.guidance.motion import ACTIONS, AgentMotion
 from fishguide.guidance.policy import Policy, facing_right
 from fishguide.guidance.policy_file import PolicyFile, Weights

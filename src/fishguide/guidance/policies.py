@@ -5,11 +5,11 @@ from importlib import import_module
 from pathlib import Path
 
 from fishguide import __version__
-from fishguide.errors import InputError, suggestion
+from fishguide.base.built_ins import RULE_VERSIONS
+from fishguide.base.errors import InputError, suggestion
 from fishguide.guidance import rules
 from fishguide.guidance.policy import Policy
 from fishguide.guidance.policy_file import read_policy
-from fishguide.guidance.versions import RULE_VERSIONS
 
 SUFFIX = ".safetensors"
 SHIPPED = Path(__file__).parent / "data"

@@ -6,8 +6,8 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fishguide.arrays import Floats, Integers, Points
-from fishguide.errors import InputError
+from fishguide.base.arrays import Floats, Integers, Points
+from fishguide.base.errors import InputError
 from fishguide.guidance.motion import AgentMotion
 
 # A detection may lie a little outside the tank. Further out, it is in pixels or millimetres.
@@ -63,10 +63,10 @@ class Policy(ABC):
         if np.ndim(direction) or direction not in (1, -1):
             raise InputError(f"direction: expected +1 or -1, found {direction!r}.")
         self.check_agents(len(agents))
-        chances = self.probabilities(reference, agents, int(direction), fish)
+        probabilities = self.probabilities(reference, agents, int(direction), fish)
         if not self.sampled:
-            return chances.argmax(axis=1)
-        return draw(chances, self._rng.random(len(chances)))
+            return probabilities.argmax(axis=1)
+        return draw(probabilities, self._rng.random(len(probabilities)))
 
     @abstractmethod
     def probabilities(
@@ -75,9 +75,9 @@ class Policy(ABC):
         """The chance of each action, shape (n, 8), for checked input. It counts as a step."""
 
 
-def draw(chances: Floats, uniform: Floats) -> Integers:
+def draw(probabilities: Floats, uniform: Floats) -> Integers:
     """The action whose share of [0, 1) holds each uniform number. Shapes: (n, 8) and (n,)."""
-    return (chances[:, :-1].cumsum(axis=1) <= uniform[:, None]).sum(axis=1)
+    return (probabilities[:, :-1].cumsum(axis=1) <= uniform[:, None]).sum(axis=1)
 
 
 def facing_right(points: Points, direction: int | Floats) -> Points:

@@ -12,8 +12,8 @@ import safetensors.numpy
 from numpy.typing import NDArray
 
 from fishguide import __version__
-from fishguide.errors import FishguideError, InputError
-from fishguide.files import replacing
+from fishguide.base.errors import FishguideError, InputError, check_format
+from fishguide.base.files import replacing
 
 FORMAT = 1
 MAX_BYTES = 64 << 20
@@ -101,11 +101,7 @@ def _header(path: Path, data: bytes) -> dict[str, Any]:
         version = header["format"]
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path}: has no readable policy header, so it {_FOREIGN}") from None
-    if isinstance(version, int) and version > FORMAT:
-        raise InputError(
-            f"{path}: has policy format {version}, but fishguide {__version__} reads up to "
-            f"{FORMAT}. Upgrade fishguide."
-        )
+    check_format(path, version, FORMAT)
     beta = header.setdefault("beta", None)
     valid = {
         "format": version == FORMAT,

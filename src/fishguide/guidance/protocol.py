@@ -1,19 +1,26 @@
-"""The timetable of a trial."""
+"""The timetable of a trial. Steps count from 1, and are numbers or arrays of them."""
 
 from dataclasses import dataclass
+from typing import Any
+
+
+def sub_interval(step: Any, switch_every: int | None) -> Any:
+    """Which span of one direction a step lies in, from 1. Without switches there is only one."""
+    return (step - 1) // switch_every + 1 if switch_every else step * 0 + 1
+
+
+def direction_at(step: Any, switch_every: int | None, first: int = 1) -> Any:
+    """+1 for the end x = 1, and -1 for the other. The paper's trials go rightward first."""
+    return first * (sub_interval(step, switch_every) % 2 * 2 - 1)
 
 
 @dataclass(frozen=True)
 class Protocol:
-    """Steps count from 1. Guidance goes rightward (+1) first. The defaults are the paper's."""
+    """The defaults are the paper's."""
 
     steps: int = 900
     switch_every: int = 90
     step_s: float = 1.2
 
-    def sub_interval(self, step: int) -> int:
-        """Which span of one direction a step lies in, counted from 1."""
-        return (step - 1) // self.switch_every + 1
-
     def direction(self, step: int) -> int:
-        return 1 if self.sub_interval(step) % 2 else -1
+        return direction_at(step, self.switch_every)

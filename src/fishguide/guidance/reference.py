@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from fishguide.arrays import Points
+from fishguide.base.arrays import Points
 
 StepState = Literal["fresh", "kept", "held"]
 

@@ -4,7 +4,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from fishguide.arrays import Floats, Points
+from fishguide.base.arrays import Floats, Points
 
 Value = TypeVar("Value", float, Floats)
 

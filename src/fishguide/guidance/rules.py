@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fishguide.arrays import Floats, Points
-from fishguide.errors import InputError
+from fishguide.base.arrays import Floats, Points
+from fishguide.base.errors import InputError
 from fishguide.guidance.motion import ACTIONS, next_target
 from fishguide.guidance.policy import Policy
 

@@ -2,7 +2,7 @@
 
 from math import nan
 
-from fishguide.arrays import Points
+from fishguide.base.arrays import Points
 from fishguide.guidance.rewards import cohesion_reward, composite_reward, progress_reward
 
 

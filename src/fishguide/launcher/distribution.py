@@ -9,7 +9,7 @@ import sysconfig
 from importlib.machinery import PathFinder
 from pathlib import Path
 
-from fishguide.errors import FishguideError
+from fishguide.base.errors import FishguideError
 
 
 def one_distribution() -> dict[str, str]:

@@ -7,7 +7,7 @@ import hashlib
 import os
 import socket
 
-from fishguide.errors import FishguideError, InputError
+from fishguide.base.errors import FishguideError, InputError
 
 # Above 101, a domain's ports run into those that Linux hands out for itself.
 _DOMAINS = 102

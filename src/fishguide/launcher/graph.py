@@ -1,8 +1,6 @@
 """Each graph, as data: its nodes, and the topics that each publishes and subscribes to."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 from pydantic import BaseModel
 
@@ -112,32 +110,3 @@ def step_topics(plan: Plan) -> frozenset[str]:
         # It is not known which other nodes there are.
         return frozenset({t.STEP})
     return frozenset(t.PER_STEP).intersection(recorded_topics(plan)) - late
-
-
-def trial_graph(experiment: str, arguments: Mapping[str, Any]) -> Graph:
-    # Checking loads the detectors and the policies, which the nodes that read this file need not.
-    from fishguide.settings.resolve import make_plan
-
-    plan = make_plan(experiment, arguments)
-    settings = plan.settings
-    subjects = {
-        "virtual": "SIMULATED fish in the virtual tank",
-        "file": f"FILMED fish, which cannot respond, in {settings.camera}",
-        "device": f"LIVE fish, on camera {settings.camera}",
-        "topic": f"fish on camera {settings.camera}, LIVE unless a recording is played there",
-    }
-    summary = (
-        f"{experiment}: {settings.fish} {subjects[plan.source]}. Policy {plan.policy.name}, "
-        f"{settings.steps} steps, seed {plan.seed}."
-    )
-    partners = [f"the external {place}" for place in plan.external]
-    partners += ["the camera's driver"] * (plan.source == "topic")
-    return Graph(
-        trial_nodes(plan),
-        plan,
-        settings.network,
-        (summary, *(f"Warning: {text}" for text in plan.warnings)),
-        namespace=settings.namespace,
-        partner=" and ".join(partners),
-        keeps_domain=bool(plan.external),
-    )

@@ -8,19 +8,46 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from fishguide.errors import InputError, suggestion
-from fishguide.launcher.graph import Graph, trial_graph
+from fishguide.base.errors import InputError, suggestion
+from fishguide.launcher.graph import Graph, trial_nodes
 from fishguide.launcher.one_node_graphs import (
     calibration_graph,
     replay_graph,
     train_graph,
     worker_graph,
 )
+from fishguide.launcher.one_node_settings import ReplaySettings, TrainSettings, WorkerSettings
+from fishguide.launcher.preflight import make_plan
 from fishguide.launcher.ros_arguments import RosArguments
 from fishguide.settings.calibration import CalibrationSettings
 from fishguide.settings.layers import EXPERIMENTS, packaged_settings
-from fishguide.settings.others import ReplaySettings, TrainSettings, WorkerSettings
 from fishguide.settings.trial import TrialSettings
+
+
+def trial_graph(experiment: str, arguments: Mapping[str, Any]) -> Graph:
+    plan = make_plan(experiment, arguments)
+    settings = plan.settings
+    subjects = {
+        "virtual": "SIMULATED fish in the virtual tank",
+        "file": f"FILMED fish, which cannot respond, in {settings.camera}",
+        "device": f"LIVE fish, on camera {settings.camera}",
+        "topic": f"fish on camera {settings.camera}, LIVE unless a recording is played there",
+    }
+    summary = (
+        f"{experiment}: {settings.fish} {subjects[plan.source]}. Policy {plan.policy.name}, "
+        f"{settings.steps} steps, seed {plan.seed}."
+    )
+    partners = [f"the external {place}" for place in plan.external]
+    partners += ["the camera's driver"] * (plan.source == "topic")
+    return Graph(
+        trial_nodes(plan),
+        plan,
+        settings.network,
+        (summary, *(f"Warning: {text}" for text in plan.warnings)),
+        namespace=settings.namespace,
+        partner=" and ".join(partners),
+        keeps_domain=bool(plan.external),
+    )
 
 
 @dataclass(frozen=True)

@@ -4,21 +4,21 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from fishguide.errors import InputError
-from fishguide.lab.calibration_setup import set_up
+from fishguide.base.errors import InputError
+from fishguide.base.models import checked
+from fishguide.calibration.setup import set_up
 from fishguide.launcher.graph import Graph, NodeSpec
+from fishguide.launcher.one_node_settings import ReplaySettings, TrainSettings, WorkerSettings
 from fishguide.recording import topics
 from fishguide.recording.reader import read_info, read_messages
 from fishguide.recording.space import check_new_folder
 from fishguide.settings.calibration import CalibrationSettings
-from fishguide.settings.model import checked
-from fishguide.settings.others import ReplaySettings, TrainSettings, WorkerSettings
 from fishguide.stimulus.window import connected_displays
 from fishguide.vision.detectors import check_detector
 
 
 def train_graph(arguments: Mapping[str, Any]) -> Graph:
-    from fishguide.learning.outputs import check_file
+    from fishguide.base.destinations import check_file
     from fishguide.learning.training import backend_for  # Brings numba, which is slow to import.
 
     settings = checked(TrainSettings, arguments)

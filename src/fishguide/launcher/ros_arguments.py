@@ -8,9 +8,9 @@ from typing import Any
 
 import yaml
 
-from fishguide.errors import InputError, suggestion
-from fishguide.settings.model import ros_namespace
-from fishguide.settings.yaml_file import read_yaml
+from fishguide.base.errors import InputError, suggestion
+from fishguide.base.models import ros_namespace
+from fishguide.base.yaml_file import read_yaml
 
 _WITH_VALUE = (
     *("-r", "--remap", "-p", "--param", "--params-file", "-e", "--enclave"),

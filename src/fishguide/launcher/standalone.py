@@ -3,13 +3,13 @@
 import os
 from typing import Any, NoReturn
 
-from fishguide.errors import InputError, suggestion
+from fishguide.base.errors import InputError, suggestion
 from fishguide.launcher.domains import asked_domain
+from fishguide.launcher.preflight import make_node_plan
 from fishguide.launcher.processes import node_command, node_environment, signals_held
 from fishguide.launcher.ros_arguments import RosArguments
 from fishguide.settings.layers import checked_layer
 from fishguide.settings.plan import Plan
-from fishguide.settings.resolve import make_node_plan
 from fishguide.settings.trial import NODE_PARAMETERS, TrialSettings
 
 

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import IO
 
-from fishguide.errors import INTERRUPTED
+from fishguide.base.errors import INTERRUPTED
 from fishguide.launcher.domains import asked_domain, claim_domain, claim_namespace
 from fishguide.launcher.graph import Graph
 from fishguide.launcher.processes import (

@@ -10,8 +10,8 @@ from xml.etree import ElementTree
 
 import psutil
 
-from fishguide.errors import FishguideError, InputError
-from fishguide.files import read_text
+from fishguide.base.errors import FishguideError, InputError
+from fishguide.base.files import read_text
 
 _FAST_DDS = "rmw_fastrtps_cpp"
 _PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")

@@ -1,7 +1,7 @@
 """The state of an unfinished training run, kept beside the policy file that it is to make."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +9,8 @@ import safetensors
 import safetensors.numpy
 
 from fishguide import __version__
-from fishguide.errors import InputError
-from fishguide.files import replacing
+from fishguide.base.errors import InputError, check_format
+from fishguide.base.files import replacing
 from fishguide.learning.trainer import State
 
 FORMAT = 1
@@ -36,15 +36,25 @@ def read_checkpoint(path: Path, settings: Mapping[str, Any]) -> tuple[int, State
         with safetensors.safe_open(path, "numpy") as file:
             header = json.loads(file.metadata()[_KEY])
             state = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
-        newer, done = header["format"] > FORMAT, int(header["done"])
+        version, done = header["format"], int(header["done"])
         then = dict(header["settings"])
     except (safetensors.SafetensorError, OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{path}: is not a whole checkpoint. {way_out}") from None
-    if newer:
-        raise InputError(f"{path}: was written by a newer fishguide. {way_out}")
+    check_format(path, version, FORMAT)
     for name, value in settings.items():
         if then.get(name) != value:
             raise InputError(
                 f"{path}: is an unfinished run with {name} {then.get(name)}, not {value}. {way_out}"
             )
     return done, state
+
+
+def resume(path: Path, settings: Mapping[str, Any], restore: Callable[[State], None]) -> int:
+    """Restore the checkpoint if there is one, and return the steps done."""
+    done, state = read_checkpoint(path, settings) or (0, None)
+    try:
+        if state is not None:
+            restore(state)
+    except (KeyError, ValueError, RuntimeError):
+        raise InputError(f"{path}: does not fit this network. Delete it to start again.") from None
+    return done

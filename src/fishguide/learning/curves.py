@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from fishguide.files import replacing
+from fishguide.base.files import replacing
+from fishguide.base.tables import table_writer
 from fishguide.learning.sweep_table import Z_95, Cell
 from fishguide.learning.training import Progress
-from fishguide.tables import table_writer
 
 # Okabe and Ito's colours, which readers with a colour deficiency can tell apart.
 BLUE, ORANGE, GRAY = "#0072B2", "#D55E00", "#555555"

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fishguide.analysis.behaviour import moves_by_distance
-from fishguide.arrays import Floats, Integers, Points
-from fishguide.errors import InputError
+from fishguide.base.arrays import Floats, Integers, Points
+from fishguide.base.errors import InputError
+from fishguide.guidance.metrics import moves_by_distance
 from fishguide.guidance.policy import Policy
+from fishguide.guidance.protocol import direction_at
 from fishguide.guidance.rewards import progress_reward
 from fishguide.guidance.rules import Nobody
 from fishguide.sim.centroid import new_worlds, positions, step_all
@@ -74,11 +75,6 @@ class Episodes:
         return moves_by_distance(agent, move, school, direction)
 
 
-def schedule(steps: int, switch_every: int | None) -> Integers:
-    """The direction at each step: rightward first, and for ever without `switch_every`."""
-    return 1 - 2 * (np.arange(steps) // (switch_every or steps) % 2)
-
-
 def play(
     policy: Policy,
     model: CentroidModel,
@@ -97,7 +93,7 @@ def play(
     absent = isinstance(policy, Nobody)
     worlds = new_worlds(model.model_copy(update={"p": 1.0}) if absent else model, runs, seed)
     policy.reset(seed, model.motion)
-    directions = schedule(steps, switch_every)
+    directions = direction_at(np.arange(1, steps + 1), switch_every)
     path = np.empty((steps + 1, runs, 2, 2))
     path[0] = positions(worlds)
     actions = np.zeros(runs, np.int64)

@@ -7,14 +7,14 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
+from fishguide.base.models import Model
 from fishguide.guidance.motion import AgentMotion
 from fishguide.guidance.policy import Policy
 from fishguide.guidance.protocol import Protocol
 from fishguide.guidance.rules import Nobody
 from fishguide.learning.episodes import EVALUATION_STEPS, Episodes, play
 from fishguide.learning.settings import MAX_SEED, Count
-from fishguide.settings.model import Model
 from fishguide.sim.centroid_model import CentroidModel
 
 MAX_STEPS = 10_000_000
@@ -68,7 +68,7 @@ def on_individuals(
     policy: Policy, plan: Evaluation, on_progress: Callable[[float], None]
 ) -> Result:
     """The paper's physical protocol on the virtual tank's fish. Run i has the seed `seed + i`."""
-    from fishguide.analysis.metrics import occupancy_pct
+    from fishguide.guidance.metrics import occupancy_pct
     from fishguide.sim.guided import run_trial
     from fishguide.stimulus.look import Look
 

@@ -4,8 +4,8 @@ The agents of a tank share one reward, r_base, and so one advantage. The critic 
 state and the school's traits; it is dropped after training.
 
 An image moves a school far less than chance does, so a plain advantage is nearly all noise. Each
-step is therefore tried several times from one state, with other moves and the same luck for the
-fish, and a move's advantage is how much better it came out than the mean of those tries.
+step is therefore tried several times from one state, with other moves and common random numbers for
+the fish, and a move's advantage is how much better it came out than the mean of those tries.
 """
 
 import sys
@@ -20,14 +20,13 @@ import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
 
-from fishguide.errors import InputError
+from fishguide.base.destinations import check_file
 from fishguide.guidance.cooperative import INPUTS, KIND
 from fishguide.guidance.policy import draw
 from fishguide.guidance.policy_file import PolicyFile, Weights, write_policy
-from fishguide.learning.checkpoint import checkpoint_path, read_checkpoint, write_checkpoint
-from fishguide.learning.outputs import check_file
+from fishguide.learning.checkpoint import checkpoint_path, resume, write_checkpoint
+from fishguide.learning.ppo import Batch, advantages, clipped_loss
 from fishguide.learning.ppo_torch import ActorCritic
-from fishguide.learning.rollouts import advantages
 from fishguide.learning.settings import PPOSettings
 from fishguide.learning.trainer import State, initial_weights
 from fishguide.sim import varied_schools as varied
@@ -66,7 +65,7 @@ class Rollout(NamedTuple):
     seen: torch.Tensor
     shown: torch.Tensor
     actions: torch.Tensor
-    log_chances: torch.Tensor
+    log_probs: torch.Tensor
     states: torch.Tensor
     gains: torch.Tensor
     returns: torch.Tensor
@@ -112,16 +111,16 @@ class Mappo:
         seen = np.empty((length, *shown.shape, INPUTS), np.float32)
         states = np.empty((length + 1, len(shown), varied.STATE), np.float32)
         actions = np.zeros((length, *shown.shape, TRIES), np.int64)
-        log_chances = np.zeros(actions.shape, np.float32)
+        log_probs = np.zeros(actions.shape, np.float32)
         rewards, next_values = np.empty((2, length, len(shown), TRIES), np.float32)
         states[0] = tanks.state(direction)
         for t in range(length):
             seen[t] = tanks.observe(direction)
             log_policy = self.actor(torch.from_numpy(seen[t][shown]))[0].numpy()
-            chances = np.exp(log_policy).repeat(TRIES, axis=0)
-            chosen = draw(chances, rng.random(len(chances))).reshape(-1, TRIES)
+            probabilities = np.exp(log_policy).repeat(TRIES, axis=0)
+            chosen = draw(probabilities, rng.random(len(probabilities))).reshape(-1, TRIES)
             actions[t][shown] = chosen
-            log_chances[t][shown] = np.take_along_axis(log_policy, chosen, axis=1)
+            log_probs[t][shown] = np.take_along_axis(log_policy, chosen, axis=1)
             # The last try is the one that the episode goes on from.
             for index, branch in enumerate([*(tanks.branch() for _ in range(TRIES - 1)), tanks]):
                 rewards[t, :, index] = branch.step(actions[t, ..., index], direction)
@@ -131,13 +130,13 @@ class Mappo:
         scaled = rewards * ppo.reward_scale
         outcomes = scaled + ppo.discount * next_values
         gains = outcomes - outcomes.mean(axis=2, keepdims=True)
-        # Tank by tank, or the small and willing schools would do all the teaching.
+        # Tank by tank, or the small and willing schools would do all the training.
         gains /= gains.std(axis=(0, 2), keepdims=True) + 1e-6
         values = np.vstack([self._value(states[0]), next_values[:-1, :, -1]])
         uncut = np.zeros(values.shape, bool)
         returns = values + advantages(scaled.mean(2), values, next_values.mean(2), uncut, ppo)
         flags = np.tile(shown, (length, 1, 1))
-        columns = (seen, flags, actions, log_chances, states[:-1], gains, returns)
+        columns = (seen, flags, actions, log_probs, states[:-1], gains, returns)
         rollout = Rollout(*(torch.from_numpy(column).flatten(0, 1) for column in columns))
         return rollout, float(rewards.mean())
 
@@ -147,16 +146,12 @@ class Mappo:
     def descend(self, batch: Rollout, left: float) -> None:
         """One step of Adam. The learning rate and the entropy bonus shrink with `left`."""
         ppo, (tank, agent) = self.ppo, batch.shown.nonzero(as_tuple=True)
-        log_policy = self.actor(batch.seen[tank, agent])[0]
-        taken = log_policy.gather(1, batch.actions[tank, agent])
-        ratio, gains = (taken - batch.log_chances[tank, agent]).exp(), batch.gains[tank]
-        surrogate = torch.minimum(ratio * gains, ratio.clamp(1 - ppo.clip, 1 + ppo.clip) * gains)
-        entropy = -(log_policy.exp() * log_policy).sum(dim=1)
-        value_error = (self.critic(batch.states)[1] - batch.returns).square().mean()
-
+        columns = (batch.seen, batch.actions, batch.log_probs)
+        seen, actions, log_probs = (each[tank, agent] for each in columns)
+        of_agents = Batch(seen, actions, log_probs, batch.gains[tank], batch.returns)
+        log_policy, values = self.actor(seen)[0], self.critic(batch.states)[1]
         self._adam.zero_grad()
-        gain = surrogate.mean() + ppo.entropy * left * entropy.mean()
-        (ppo.value_weight * value_error - gain).backward()
+        clipped_loss(log_policy, of_agents, values, ppo, ppo.entropy * left).backward()
         for network in (self.actor, self.critic):
             torch.nn.utils.clip_grad_norm_(network.parameters(), ppo.max_grad_norm)
         self._adam.param_groups[0]["lr"] = ppo.learning_rate * left
@@ -190,13 +185,8 @@ def learn(
     """Train, and write the policy. A checkpoint is kept after each episode, and resumed from."""
     check_file(out)
     plan = _plan(steps, seed, ppo)
-    trainer, done, checkpoint = Mappo(ppo, steps, seed), 0, checkpoint_path(out)
-    if saved := read_checkpoint(checkpoint, plan):
-        try:
-            trainer.restore(saved[1])
-        except (KeyError, RuntimeError):
-            raise InputError(f"{checkpoint}: is damaged. Delete it to start again.") from None
-        done = saved[0]
+    trainer, checkpoint = Mappo(ppo, steps, seed), checkpoint_path(out)
+    done = resume(checkpoint, plan, trainer.restore)
     # One thread is as fast here, and keeps the result the same on any number of cores.
     threads = torch.get_num_threads()
     torch.set_num_threads(1)

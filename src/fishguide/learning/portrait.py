@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from fishguide.analysis.behaviour import DISTANCE_BIN
-from fishguide.arrays import Floats, Integers, Points
+from fishguide.base.arrays import Floats, Integers, Points
+from fishguide.guidance.metrics import DISTANCE_BIN
 from fishguide.guidance.motion import MOVES, AgentMotion
 from fishguide.guidance.policy import Policy
 from fishguide.learning.curves import BLUE, GRAY, ORANGE, save_figure
@@ -52,12 +52,12 @@ def write_portrait(path: Path, policy: Policy, result: Result) -> None:
 
 def _draw_map(axes: Axes, policy: Policy, school: Points, motion: AgentMotion) -> None:
     places = np.stack(np.meshgrid(_GRID, _GRID), axis=-1).reshape(-1, 2)
-    chances = action_map(policy, school, places, motion)
+    probabilities = action_map(policy, school, places, motion)
     # Among moves that are equally likely none is the most likely, so their mean is drawn.
-    best = np.isclose(chances, chances.max(axis=1, keepdims=True))
+    best = np.isclose(probabilities, probabilities.max(axis=1, keepdims=True))
     arrows = best @ MOVES / best.sum(axis=1, keepdims=True)
     colours = np.array([ORANGE, GRAY, BLUE])[np.sign(arrows[:, 0].round(6)).astype(int) + 1]
-    shades = list(zip(colours, 0.15 + 0.85 * chances.max(axis=1).clip(0, 1), strict=True))
+    shades = list(zip(colours, 0.15 + 0.85 * probabilities.max(axis=1).clip(0, 1), strict=True))
     style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 20, "pivot": "mid"}
     axes.quiver(*places.T, *arrows.T, color=shades, width=0.008, headwidth=3.5, **style)
     axes.plot(*school, "o", color="black", markersize=9)

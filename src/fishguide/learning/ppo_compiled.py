@@ -4,8 +4,9 @@ import numpy as np
 
 from fishguide.guidance.motion import ACTIONS
 from fishguide.guidance.policy_file import Weights
+from fishguide.guidance.protocol import direction_at
 from fishguide.learning import ppo_kernel as kernel
-from fishguide.learning.episodes import Episodes, schedule
+from fishguide.learning.episodes import Episodes
 from fishguide.learning.ppo_kernel import HEAD_BIASES, HEADS, HIDDEN, INPUTS, Records
 from fishguide.learning.settings import Training
 from fishguide.learning.trainer import State, initial_weights
@@ -50,7 +51,7 @@ class CompiledPPO:
 
     def play(self, steps: int, seed: int, switch_every: int | None = None) -> Episodes:
         """What `episodes.play` gives for the present weights, hundreds of times as fast."""
-        directions = schedule(steps, switch_every)
+        directions = direction_at(np.arange(1, steps + 1), switch_every)
         uniforms = np.random.default_rng(seed).random(steps)
         world = new_worlds(self._settings, 1, seed)
         path = kernel.play(self._learner, world, self.slots, directions, uniforms)

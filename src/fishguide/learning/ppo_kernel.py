@@ -1,4 +1,4 @@
-"""The paper's PPO and its simulator in one compiled loop. ppo_torch.py is the one to read first.
+"""The paper's PPO and its simulator in one compiled loop. ppo.py is the one to read first.
 
 With one epoch and one batch the probability ratio is exactly 1, so clipping never acts and the
 gradient is that of advantage x log-probability.
@@ -12,9 +12,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fishguide.arrays import Floats, Integers, Points
+from fishguide.base.arrays import Floats, Integers, Points
+from fishguide.base.jit import cached, inlined
 from fishguide.guidance.motion import ACTIONS
-from fishguide.jit import cached, inlined
 from fishguide.learning import lanes, trainer
 from fishguide.learning.lanes import (
     WIDTH,
@@ -46,8 +46,8 @@ LEARNER = np.dtype(
 )
 # One step of a rollout, padded to whole cache lines.
 SLOT = np.dtype(
-    [(name, np.float32, HIDDEN) for name in ("hidden", "hidden_slope")]
-    + [(name, np.float32, WIDTH) for name in ("outputs", "odds", "output_slope")]
+    [(name, np.float32, HIDDEN) for name in ("hidden", "hidden_gradient")]
+    + [(name, np.float32, WIDTH) for name in ("outputs", "odds", "output_gradient")]
     + [(name, np.float32, INPUTS) for name in ("state", "final_state")]
     + [(name, np.float32) for name in ("total_odds", "reward", "final_value")]
     + [("action", np.int32), ("cut", np.int64), ("padding", np.int64)]
@@ -119,23 +119,27 @@ def _sample(slot: Record, uniform: float) -> int:
 
 @inlined
 def _backward(learner: Record, slot: Record, advantage: float, share: float) -> None:
-    """The slope of the loss at the outputs and the hidden units. `share` is 1 / batch size."""
-    slope, weights = slot.output_slope, learner.weights
-    chances = load(slot.odds, 0) * (_ONE / slot.total_odds)
+    """The gradient of the loss at the outputs and the hidden units. `share` is 1 / batch size."""
+    gradient, weights = slot.output_gradient, learner.weights
+    probabilities = load(slot.odds, 0) * (_ONE / slot.total_odds)
     pull = spread(share * advantage)
     if learner.entropy > 0:
         mean_logit = _ZERO
         for index in range(ACTIONS):
             mean_logit += slot.odds[index] * slot.outputs[index] / slot.total_odds
         pull = fma(load(slot.outputs, 0) - mean_logit, share * learner.entropy, pull)
-    store(slope, 0, fma(chances, pull, load(_PICK, slot.action * WIDTH) * (share * advantage)))
+    store(
+        gradient,
+        0,
+        fma(probabilities, pull, load(_PICK, slot.action * WIDTH) * (share * advantage)),
+    )
     # The return is the value plus the advantage, so the value's error is minus the advantage.
-    slope[VALUE] = -2 * learner.value_weight * share * advantage
+    gradient[VALUE] = -2 * learner.value_weight * share * advantage
     for unit in range(0, HIDDEN, WIDTH):
-        total = load(weights, HEADS + unit) * slope[0]
+        total = load(weights, HEADS + unit) * gradient[0]
         for output in range(1, ACTIONS + 1):
-            total = fma(load(weights, HEADS + output * HIDDEN + unit), slope[output], total)
-        store(slot.hidden_slope, unit, where_positive(load(slot.hidden, unit), total))
+            total = fma(load(weights, HEADS + output * HIDDEN + unit), gradient[output], total)
+        store(slot.hidden_gradient, unit, where_positive(load(slot.hidden, unit), total))
 
 
 _PICK = -np.eye(ACTIONS, WIDTH, dtype=np.float32)
@@ -143,9 +147,9 @@ _USED = (np.arange(WIDTH) <= VALUE).astype(np.float32)
 
 
 @inlined
-def _adam(learner: Record, at: int, slope: Lanes, rate: float, epsilon: float) -> None:
-    mean = fma(load(learner.mean, at), _MEAN_KEEP, fma(slope, 1 - _MEAN_KEEP, _MOMENT_FLOOR))
-    square = fma(slope * (1 - _SQUARE_KEEP), slope, _MOMENT_FLOOR)
+def _adam(learner: Record, at: int, gradient: Lanes, rate: float, epsilon: float) -> None:
+    mean = fma(load(learner.mean, at), _MEAN_KEEP, fma(gradient, 1 - _MEAN_KEEP, _MOMENT_FLOOR))
+    square = fma(gradient * (1 - _SQUARE_KEEP), gradient, _MOMENT_FLOOR)
     square = fma(load(learner.square, at), _SQUARE_KEEP, square)
     store(learner.mean, at, mean)
     store(learner.square, at, square)
@@ -173,20 +177,22 @@ def _update(learner: Record, slots: Records, count: int) -> None:
     # Each piece of the gradient goes straight into Adam, so its sums run while the divider works.
     for unit in range(0, HIDDEN, WIDTH):
         for row in range(INPUTS + 1):
-            slope = spread(0)
+            gradient = spread(0)
             for t in range(count):
                 given = slots[t].state[row] if row < INPUTS else _ONE
-                slope = fma(load(slots[t].hidden_slope, unit), given, slope)
-            _adam(learner, row * HIDDEN + unit, slope, rate, epsilon)
+                gradient = fma(load(slots[t].hidden_gradient, unit), given, gradient)
+            _adam(learner, row * HIDDEN + unit, gradient, rate, epsilon)
         for output in range(ACTIONS + 1):
-            slope = spread(0)
+            gradient = spread(0)
             for t in range(count):
-                slope = fma(load(slots[t].hidden, unit), slots[t].output_slope[output], slope)
-            _adam(learner, HEADS + output * HIDDEN + unit, slope, rate, epsilon)
-    slope = spread(0)
+                gradient = fma(
+                    load(slots[t].hidden, unit), slots[t].output_gradient[output], gradient
+                )
+            _adam(learner, HEADS + output * HIDDEN + unit, gradient, rate, epsilon)
+    gradient = spread(0)
     for t in range(count):
-        slope = slope + load(slots[t].output_slope, 0)
-    _adam(learner, HEAD_BIASES, where_positive(load(_USED, 0), slope), rate, epsilon)
+        gradient = gradient + load(slots[t].output_gradient, 0)
+    _adam(learner, HEAD_BIASES, where_positive(load(_USED, 0), gradient), rate, epsilon)
 
 
 @cached(*_SOURCES)

@@ -1,12 +1,12 @@
-"""The PPO of ppo_torch.py with its gradient written out, so that `robust` trains without torch."""
+"""The PPO of ppo.py with its gradient written out, so that `robust` trains without torch."""
 
 import numpy as np
 from gymnasium.vector import VectorEnv
 
+from fishguide.base.jit import cached
 from fishguide.guidance.networks import hidden_layers
 from fishguide.guidance.policy_file import Weights
-from fishguide.jit import cached
-from fishguide.learning.rollouts import Array, Batch, OnPolicy
+from fishguide.learning.ppo import Array, Batch, OnPolicy
 from fishguide.learning.settings import PPOSettings
 from fishguide.learning.trainer import ADAM_BETAS, ADAM_EPSILON, State
 
@@ -21,13 +21,13 @@ def _add_and_rectify(sums: Array, bias: Array) -> None:
 
 
 @cached()
-def _through_relu(slope: Array, hidden: Array, bias_slope: Array) -> None:
-    bias_slope[:] = 0
-    for row in range(slope.shape[0]):
-        for unit in range(slope.shape[1]):
-            passed = slope[row, unit] * np.float32(hidden[row, unit] > 0)
-            slope[row, unit] = passed
-            bias_slope[unit] += passed
+def _through_relu(gradient: Array, hidden: Array, bias_gradient: Array) -> None:
+    bias_gradient[:] = 0
+    for row in range(gradient.shape[0]):
+        for unit in range(gradient.shape[1]):
+            passed = gradient[row, unit] * np.float32(hidden[row, unit] > 0)
+            gradient[row, unit] = passed
+            bias_gradient[unit] += passed
 
 
 class NumpyPPO(OnPolicy):
@@ -43,9 +43,9 @@ class NumpyPPO(OnPolicy):
             for part in ("weight", "bias"):
                 parts.append(np.concatenate([weights[f"{name}.{part}"] for name in layers]))
         self._flat = np.concatenate([part.ravel() for part in parts])
-        self._slope, self._mean, self._square = np.zeros((3, len(self._flat)), np.float32)
+        self._gradient, self._mean, self._square = np.zeros((3, len(self._flat)), np.float32)
         self._updates = np.zeros(1, np.int64)
-        self._layers, self._slopes = _layers(self._flat, parts), _layers(self._slope, parts)
+        self._layers, self._gradients = _layers(self._flat, parts), _layers(self._gradient, parts)
 
     def _forward(self, observations: Array) -> tuple[list[Array], Array, Array]:
         """The input of each layer, the log-probabilities as (actions, n), and the values."""
@@ -67,33 +67,33 @@ class NumpyPPO(OnPolicy):
         inputs, log_policy, values = self._forward(batch.observations)
         policy, taken = np.exp(log_policy), (batch.actions, np.arange(len(values)))
 
-        ratio = np.exp(log_policy[taken] - batch.log_chances)
+        ratio = np.exp(log_policy[taken] - batch.log_probs)
         unclipped = np.sign(batch.advantages) * (ratio - 1) <= self.ppo.clip
         pull = ratio * batch.advantages * unclipped
         surprise = log_policy - (policy * log_policy).sum(axis=0)
-        value_slope = 2 * self.ppo.value_weight * (values - batch.returns)
-        slope = np.vstack([policy * (pull + entropy * surprise), value_slope])
-        slope[taken] -= pull
-        slope /= len(values)
+        value_gradient = 2 * self.ppo.value_weight * (values - batch.returns)
+        gradient = np.vstack([policy * (pull + entropy * surprise), value_gradient])
+        gradient[taken] -= pull
+        gradient /= len(values)
         # The chance of a hopeless action can be a denormal number, which would slow all below.
-        slope[np.abs(slope) < 1e-20] = 0
+        gradient[np.abs(gradient) < 1e-20] = 0
 
-        self._slopes[-1][1][:] = slope.sum(axis=1)
-        slope = slope.T
+        self._gradients[-1][1][:] = gradient.sum(axis=1)
+        gradient = gradient.T
         for index in reversed(range(len(self._layers))):
-            np.matmul(slope.T, inputs[index], out=self._slopes[index][0])
+            np.matmul(gradient.T, inputs[index], out=self._gradients[index][0])
             if index:
-                slope = slope @ self._layers[index][0]
-                _through_relu(slope, inputs[index], self._slopes[index - 1][1])
+                gradient = gradient @ self._layers[index][0]
+                _through_relu(gradient, inputs[index], self._gradients[index - 1][1])
         self._adam(learning_rate)
 
     def _adam(self, learning_rate: float) -> None:
         if self.ppo.max_grad_norm:
-            length = float(np.linalg.norm(self._slope))
-            self._slope *= min(1, self.ppo.max_grad_norm / (length + 1e-6))
+            length = float(np.linalg.norm(self._gradient))
+            self._gradient *= min(1, self.ppo.max_grad_norm / (length + 1e-6))
         self._updates += 1
-        self._mean += (1 - ADAM_BETAS[0]) * (self._slope - self._mean)
-        self._square += (1 - ADAM_BETAS[1]) * (self._slope**2 - self._square)
+        self._mean += (1 - ADAM_BETAS[0]) * (self._gradient - self._mean)
+        self._square += (1 - ADAM_BETAS[1]) * (self._gradient**2 - self._square)
         mean_scale, square_scale = (1 / (1 - beta ** self._updates.item()) for beta in ADAM_BETAS)
         spread = np.sqrt(self._square * square_scale) + ADAM_EPSILON
         self._flat -= learning_rate * mean_scale * self._mean / spread

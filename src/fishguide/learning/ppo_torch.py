@@ -1,17 +1,13 @@
-"""PPO in PyTorch, to read beside the paper. The other two implementations are tested against it.
-
-1. `OnPolicy.collect` (rollouts.py) acts for `rollout` steps and estimates each action's advantage.
-2. `descend` takes a step of Adam on the clipped loss, for each minibatch of each epoch.
-"""
+"""The network and the optimiser of ppo.py, in PyTorch."""
 
 import torch
 from gymnasium.vector import VectorEnv
 from torch import nn
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.guidance.networks import hidden_layers
 from fishguide.guidance.policy_file import Weights
-from fishguide.learning.rollouts import Array, Batch, OnPolicy
+from fishguide.learning.ppo import Array, Batch, OnPolicy, clipped_loss
 from fishguide.learning.settings import PPOSettings
 from fishguide.learning.trainer import ADAM_BETAS, ADAM_EPSILON, State
 
@@ -56,21 +52,10 @@ class TorchPPO(OnPolicy):
         return log_policy.cpu().numpy(), values.cpu().numpy()
 
     def descend(self, batch: Batch, learning_rate: float, entropy: float) -> None:
-        observations, actions, old_log_chances, advantages, returns = (
-            torch.as_tensor(column, device=self.device) for column in batch
-        )
-        log_policy, values = self.network(observations)
-        log_chances = log_policy.gather(1, actions[:, None]).squeeze(1)
-
-        ratio = (log_chances - old_log_chances).exp()
-        clipped = ratio.clamp(1 - self.ppo.clip, 1 + self.ppo.clip)
-        policy_loss = -torch.minimum(ratio * advantages, clipped * advantages).mean()
-        value_loss = (values - returns).square().mean()
-        policy_entropy = -(log_policy.exp() * log_policy).sum(dim=1).mean()
-        loss = policy_loss + self.ppo.value_weight * value_loss - entropy * policy_entropy
-
+        batch = Batch(*(torch.as_tensor(column, device=self.device) for column in batch))
+        log_policy, values = self.network(batch.observations)
         self.adam.zero_grad()
-        loss.backward()
+        clipped_loss(log_policy, batch, values, self.ppo, entropy).backward()
         if self.ppo.max_grad_norm:
             nn.utils.clip_grad_norm_(self.network.parameters(), self.ppo.max_grad_norm)
         self.adam.param_groups[0]["lr"] = learning_rate

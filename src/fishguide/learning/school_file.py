@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from fishguide.errors import InputError
-from fishguide.files import replacing
-from fishguide.settings.model import checked
-from fishguide.settings.yaml_file import check_version, read_yaml
+from fishguide.base.errors import InputError
+from fishguide.base.files import replacing
+from fishguide.base.models import checked
+from fishguide.base.yaml_file import check_version, read_yaml
 from fishguide.sim.centroid_model import CentroidModel
 
 NAME = "school.yaml"

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from fishguide.settings.model import Model, Number
+from fishguide.base.models import Model, Number
 from fishguide.sim.centroid_model import CentroidTask
 
 MAX_SEED = 2**63 - 1

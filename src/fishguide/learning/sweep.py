@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from fishguide import __version__
-from fishguide.errors import InputError
-from fishguide.files import read_text, replacing
-from fishguide.learning.outputs import check_folder
+from fishguide.base.destinations import check_folder
+from fishguide.base.errors import InputError, check_format
+from fishguide.base.files import read_text, replacing
+from fishguide.base.models import checked
 from fishguide.learning.ppo_compiled import beyond_compiled
 from fishguide.learning.settings import Training
 from fishguide.learning.sweep_run import METRICS, Scores
 from fishguide.learning.sweep_table import Run
 from fishguide.learning.sweep_workers import Finished
-from fishguide.settings.model import checked
 
 FORMAT = 1
 MAX_RUNS = 100_000
@@ -103,11 +103,10 @@ def _claim(folder: Path, fixed: dict[str, Any]) -> None:
     text = read_text(path, _MAX_BYTES)
     try:
         content = json.loads(text)
-        newer, settings = content["format"] > FORMAT, dict(content["settings"])
+        version, settings = content["format"], dict(content["settings"])
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path}: is damaged, or not of a sweep. {way_out}") from None
-    if newer:
-        raise InputError(f"{path}: was written by a newer fishguide. Upgrade fishguide.")
+    check_format(path, version, FORMAT)
     for name, value in fixed.items():
         then = settings.get(name, Training.model_fields[name].default)
         if then != value:

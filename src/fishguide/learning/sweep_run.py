@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from fishguide import __version__
-from fishguide.errors import FishguideError
+from fishguide.base.errors import FishguideError
 from fishguide.guidance.protocol import Protocol
 from fishguide.learning.episodes import EVALUATION_STEPS
 from fishguide.learning.ppo_compiled import CompiledPPO

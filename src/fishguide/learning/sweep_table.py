@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fishguide.base.tables import table_writer
 from fishguide.learning.sweep_run import METRICS, Scores
-from fishguide.tables import table_writer
 
 Z_95 = 1.96
 """The paper's 95% interval is this many standard errors to each side."""

@@ -9,7 +9,7 @@ from threading import Event
 from typing import Any, TypeAlias
 
 from fishguide import __version__
-from fishguide.errors import FishguideError, InputError
+from fishguide.base.errors import FishguideError, InputError
 from fishguide.learning.sweep_run import Scores, run
 
 CONNECT_S = 10.0

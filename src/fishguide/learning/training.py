@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fishguide.arrays import Points
-from fishguide.errors import FishguideError, InputError
+from fishguide.base.arrays import Points
+from fishguide.base.destinations import check_file
+from fishguide.base.errors import FishguideError, InputError
 from fishguide.guidance.networks import Reactive, Remembering
 from fishguide.guidance.policy_file import PolicyFile, write_policy
-from fishguide.learning.checkpoint import checkpoint_path, read_checkpoint, write_checkpoint
+from fishguide.learning.checkpoint import checkpoint_path, resume, write_checkpoint
 from fishguide.learning.episodes import EVALUATION_STEPS, Episodes, play
-from fishguide.learning.outputs import check_file
 from fishguide.learning.ppo_compiled import CompiledPPO, beyond_compiled
 from fishguide.learning.settings import Training
 from fishguide.learning.trainer import Trainer, initial_weights
@@ -89,14 +89,8 @@ def train(
     checkpoint and ends with the same policy as one that was not.
     """
     check_file(out)
-    trainer, plan, done = make_trainer(settings), _plan(settings), 0
-    checkpoint = checkpoint_path(out)
-    if saved := read_checkpoint(checkpoint, plan):
-        done = saved[0]
-        try:
-            trainer.restore(saved[1])
-        except (KeyError, ValueError, RuntimeError):
-            raise InputError(f"{checkpoint}: does not fit this network. Delete it.") from None
+    trainer, plan, checkpoint = make_trainer(settings), _plan(settings), checkpoint_path(out)
+    done = resume(checkpoint, plan, trainer.restore)
     saved_at, stretch = time.monotonic(), _stretch(settings)
 
     # Matrices this small gain nothing from threads, and the result would depend on their number.

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.settings.plan import EXTERNAL, Plan
 from fishguide.settings.trial import NODE_PARAMETERS
 

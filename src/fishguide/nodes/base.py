@@ -19,7 +19,7 @@ from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
-from fishguide.errors import INTERRUPTED, FishguideError, InputError
+from fishguide.base.errors import INTERRUPTED, FishguideError, InputError
 from fishguide.launcher.graph import TYPES
 from fishguide.launcher.transport import check_loopback_only, transports
 from fishguide.nodes.parameters import declare_settings

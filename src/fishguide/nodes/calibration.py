@@ -3,8 +3,9 @@
 import os
 import threading
 
-from fishguide.errors import INTERRUPTED
-from fishguide.lab.calibration_setup import set_up
+from fishguide.base.errors import INTERRUPTED
+from fishguide.calibration.setup import set_up
+from fishguide.launcher.topic_pipe import open_camera
 from fishguide.settings.calibration import CalibrationSettings
 
 
@@ -14,10 +15,16 @@ class Calibration:
         self._launcher = int(os.environ["FISHGUIDE_LAUNCHER_PID"])
 
     def run(self, interrupted: threading.Event) -> int:
-        from fishguide.lab.calibration import calibrate  # Too slow an import for every launch.
+        from fishguide.calibration.procedure import (
+            calibrate,  # Too slow an import for every launch.
+        )
 
         try:
-            calibrate(self._setup, lambda: interrupted.is_set() or os.getppid() != self._launcher)
+            calibrate(
+                self._setup,
+                open_camera,
+                lambda: interrupted.is_set() or os.getppid() != self._launcher,
+            )
         except KeyboardInterrupt:
             return INTERRUPTED
         return 0

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 
-from fishguide.errors import FishguideError
+from fishguide.base.errors import FishguideError
 from fishguide.nodes import images
 from fishguide.nodes.base import now_ns
 from fishguide.nodes.messages import ERROR, WARN
@@ -12,7 +12,7 @@ from fishguide.nodes.trial_node import TrialNode
 from fishguide.nodes.wiring import QUEUE, watched
 from fishguide.recording import topics
 from fishguide.settings.plan import Plan
-from fishguide.vision.frames import Frame, UnreadableFrame
+from fishguide.sources.frames import Frame, UnreadableFrame
 
 FRAME_SEGMENT_MB = 48
 """Shared memory for a node that publishes frames."""

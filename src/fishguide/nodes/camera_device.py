@@ -1,10 +1,9 @@
-"""The camera node on a USB camera."""
+"""The camera node on a device, such as a USB camera."""
 
 from fishguide.nodes.base import now_ns
 from fishguide.nodes.camera import FRAME_SEGMENT_MB, LiveCamera
 from fishguide.settings.plan import Plan
-from fishguide.settings.rig import USUAL_PX
-from fishguide.vision.usb import UsbCamera
+from fishguide.sources.opening import open_device
 
 SEGMENT_MB = FRAME_SEGMENT_MB
 
@@ -12,15 +11,15 @@ SEGMENT_MB = FRAME_SEGMENT_MB
 class DeviceCamera(LiveCamera):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        size_px = plan.rig.camera.size_px or USUAL_PX
-        self._camera = UsbCamera(plan.settings.camera or "", size_px, plan.settings.fps)
+        settings = plan.settings
+        self._camera = open_device(settings.camera or "", plan.rig.camera.size_px, settings.fps)
 
     def on_connected(self) -> None:
         super().on_connected()
         self._poll()
 
     def why_no_frames(self) -> str:
-        return f"Camera {self._camera.device} has stopped sending frames. Check its cable."
+        return f"Camera {self._camera.device} has stopped sending frames. {self._camera.advice}"
 
     def close(self) -> None:
         self._camera.close()

@@ -6,8 +6,8 @@ from functools import partial
 
 from fishguide.nodes.camera import FRAME_SEGMENT_MB, ScriptedCamera
 from fishguide.settings.plan import Plan
-from fishguide.vision.frames import Frame
-from fishguide.vision.sources import open_source
+from fishguide.sources.frames import Frame
+from fishguide.sources.opening import open_source
 
 SEGMENT_MB = FRAME_SEGMENT_MB
 

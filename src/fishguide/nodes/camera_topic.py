@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from fishguide.errors import InputError
-from fishguide.nodes import images, messages
+from fishguide.base.errors import InputError
+from fishguide.nodes import images
 from fishguide.nodes.base import now_ns
 from fishguide.nodes.camera import FRAME_SEGMENT_MB, LiveCamera
 from fishguide.nodes.drivers import played_subjects, subscribe_to_driver
+from fishguide.recording import values
 from fishguide.settings.plan import Plan
 
 SEGMENT_MB = FRAME_SEGMENT_MB
@@ -51,7 +52,7 @@ class TopicCamera(LiveCamera):
             self.warn_once(f"More than one node publishes on {self._topic}; their frames mix.")
 
     def _on_image(self, message: Any) -> None:
-        arrived_ns, stamp_ns = now_ns(), messages.stamp_of(message)
+        arrived_ns, stamp_ns = now_ns(), values.stamp_of(message)
         if arrived_ns - self._found_ns < _DISCOVERY_S * 1e9:
             return
         if not max(self.last_frame_ns, arrived_ns - _PLAUSIBLE_AGE_NS) < stamp_ns <= arrived_ns:

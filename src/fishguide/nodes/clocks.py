@@ -11,15 +11,12 @@ In lock step, messages move each node's time on, so no outcome depends on which 
 import heapq
 import itertools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fishguide.launcher.graph import CAUGHT_UP
 from fishguide.nodes import messages
 from fishguide.nodes.base import now_ns
-from fishguide.recording import topics
-
-if TYPE_CHECKING:
-    from fishguide.nodes.trial_node import TrialNode
+from fishguide.recording import topics, values
 
 Action = Callable[[], None]
 Timed = Callable[[int], None]
@@ -30,10 +27,12 @@ _DISCOVERY_S = 1.0
 
 
 class RealTime:
+    """`node` is the TrialNode that keeps this clock."""
+
     is_real = True
     """Whether rates and delays mean anything, and whether a message that waits may be dropped."""
 
-    def __init__(self, node: "TrialNode") -> None:
+    def __init__(self, node: Any) -> None:
         self._node, self._plan = node, node.plan
 
     def now_ns(self) -> int:
@@ -50,8 +49,8 @@ class RealTime:
         """Call `action` with the time of a source's first frame."""
 
         def on_step(step: Any) -> None:
-            if messages.from_step(step)[2] == topics.LEAD_IN:
-                action(messages.stamp_of(step))
+            if values.step_of(step)[2] == topics.LEAD_IN:
+                action(values.stamp_of(step))
 
         if self._plan.standalone:
             self._node.after(_DISCOVERY_S, lambda: action(now_ns()))
@@ -80,7 +79,7 @@ class RealTime:
 class LockStep(RealTime):
     is_real = False
 
-    def __init__(self, node: "TrialNode") -> None:
+    def __init__(self, node: Any) -> None:
         super().__init__(node)
         self._now_ns = 0
         self._due: list[tuple[int, int, Action]] = []
@@ -127,13 +126,13 @@ class LockStep(RealTime):
         self._now_ns = max(self._now_ns, time_ns)
 
     def _display_begins(self, step: Any) -> None:
-        if messages.from_step(step)[2] == topics.LEAD_IN:
-            self._publish(start_ns := messages.stamp_of(step))
+        if values.step_of(step)[2] == topics.LEAD_IN:
+            self._publish(start_ns := values.stamp_of(step))
             for step_ns in range(start_ns, start_ns + self._plan.lead_in_ns, self._plan.step_ns):
                 self._animate_step(step_ns)
 
     def _display_goes_on(self, targets: Any) -> None:
-        plan, step_ns = self._plan, messages.stamp_of(targets)
+        plan, step_ns = self._plan, values.stamp_of(targets)
         if step_ns - plan.started_ns < plan.lead_in_ns + (plan.settings.steps - 1) * plan.step_ns:
             self._animate_step(step_ns)
 
@@ -147,14 +146,14 @@ class LockStep(RealTime):
         self._draw(self._now_ns)
 
     def _camera_follows(self, poses: Any) -> None:
-        time_ns = messages.stamp_of(poses)
+        time_ns = values.stamp_of(poses)
         self.idle_until(time_ns)
         if (time_ns - self._plan.started_ns) % self._plan.step_ns == 0:
             frame_ns = self._node.sent_ns[topics.FRAMES] or self._node.sent_ns[topics.DETECTIONS]
             self._node.send(CAUGHT_UP, messages.time_reference(time_ns, frame_ns))
 
     def _on_caught_up(self, message: Any) -> None:
-        self._caught_up = messages.stamp_of(message), messages.to_ns(message.time_ref)
+        self._caught_up = values.stamp_of(message), values.to_ns(message.time_ref)
 
     def _reference_follows(self, _: Any) -> None:
         heard_ns = self._node.heard_ns

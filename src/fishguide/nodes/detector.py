@@ -8,9 +8,9 @@ from typing import Any
 import cv2
 from rclpy.executors import SingleThreadedExecutor
 
-from fishguide.analysis.overlay import Moment, draw_moment
 from fishguide.arena.camera_map import CameraMap
-from fishguide.errors import InputError
+from fishguide.arena.detections import Detections
+from fishguide.base.errors import InputError
 from fishguide.nodes import images, messages
 from fishguide.nodes.base import now_ns, relative
 from fishguide.nodes.drivers import subscribe_to_driver
@@ -19,11 +19,11 @@ from fishguide.nodes.played import compare_with_trial
 from fishguide.nodes.rate import Rate
 from fishguide.nodes.trial_node import TrialNode
 from fishguide.nodes.wiring import watched
-from fishguide.recording import topics
+from fishguide.recording import topics, values
 from fishguide.settings.plan import Plan
-from fishguide.vision.detections import Detections
-from fishguide.vision.frames import Frame, UnreadableFrame
+from fishguide.sources.frames import Frame, UnreadableFrame
 from fishguide.vision.tank_detector import TankDetector
+from fishguide.windows.overlay import Moment, draw_moment
 
 SEGMENT_MB = 8
 
@@ -106,7 +106,7 @@ class DetectorNode(TrialNode):
             self.warn_once(f"A frame is dropped. {error}")
 
     def _on_frame(self, message: Any, delivery: dict[str, Any]) -> None:
-        stamp_ns, began_s = messages.stamp_of(message), time.perf_counter()
+        stamp_ns, began_s = values.stamp_of(message), time.perf_counter()
         age_ms = max(0.0, (now_ns() - stamp_ns) / 1e6)
         time_s = self._source_time_s(stamp_ns)
         if self.plan.standalone:

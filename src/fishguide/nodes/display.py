@@ -12,7 +12,7 @@ from fishguide.nodes.messages import WARN
 from fishguide.nodes.played import compare_with_trial
 from fishguide.nodes.rate import Rate
 from fishguide.nodes.trial_node import TrialNode
-from fishguide.recording import topics
+from fishguide.recording import topics, values
 from fishguide.settings.plan import Plan
 from fishguide.stimulus.caption import SUBJECT_CAPTIONS, draw_caption
 from fishguide.stimulus.look import BACKGROUND_LEVEL
@@ -57,7 +57,7 @@ class Display(TrialNode):
     def _on_targets(self, message: Any) -> None:
         # An external policy may have no targets for a step, as when no fish can be seen.
         if message.poses:
-            targets = messages.checked_positions(message, self.plan.agent_count)
+            targets = values.checked_positions(message, self.plan.agent_count)
             # The move starts now: from the step's stamp, the image would jump.
             self._agents.send_to(targets, self._seconds(self.clock.now_ns()))
         self._shown = self.plan.agent_count

@@ -7,7 +7,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CompressedImage, Image
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.nodes import images
 from fishguide.recording import topics
 

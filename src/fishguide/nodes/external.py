@@ -4,8 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from fishguide.nodes import messages
-from fishguide.recording import topics
+from fishguide.recording import topics, values
 
 QUESTIONS = {topics.DETECTIONS: topics.CAMERA_INFO, topics.TARGETS: topics.STEP}
 """For each topic of an external node, the trial's own topic whose stamps it must answer with."""
@@ -17,9 +16,9 @@ _EARLY = 64
 def check_content(topic: str, message: Any, agents: int) -> None:
     """Raises Nonsense, with what is wrong."""
     if topic == topics.DETECTIONS:
-        messages.from_any_cloud(message)
+        values.detections_of(message)
     else:
-        messages.checked_positions(message, agents if message.poses else 0, margin=0.0)
+        values.checked_positions(message, agents if message.poses else 0, margin=0.0)
 
 
 class Answers:
@@ -37,17 +36,17 @@ class Answers:
         self._answered_ns = 0
 
     def on_question(self, message: Any) -> None:
-        if self._topic == topics.TARGETS and messages.from_step(message)[2] != topics.CONTROL:
+        if self._topic == topics.TARGETS and values.step_of(message)[2] != topics.CONTROL:
             return
-        stamp_ns = messages.stamp_of(message)
+        stamp_ns = values.stamp_of(message)
         self._asked.appendleft(stamp_ns)
         # On two topics, an answer may overtake its question.
-        for answer in [each for each in self._early if messages.stamp_of(each) <= stamp_ns]:
+        for answer in [each for each in self._early if values.stamp_of(each) <= stamp_ns]:
             self._early.remove(answer)
             self.on_answer(answer)
 
     def on_answer(self, message: Any) -> None:
-        stamp_ns = messages.stamp_of(message)
+        stamp_ns = values.stamp_of(message)
         if not self._asked or stamp_ns > self._asked[0]:
             self._early.append(message)
         elif stamp_ns not in self._asked:
@@ -56,7 +55,7 @@ class Answers:
         elif stamp_ns > self._answered_ns:
             try:
                 check_content(self._topic, message, self._agents)
-            except messages.Nonsense as error:
+            except values.Nonsense as error:
                 self._refuse(str(error))
                 return
             self._answered_ns = stamp_ns

@@ -10,11 +10,11 @@ import numpy as np
 from sensor_msgs.msg import CameraInfo, CompressedImage
 from sensor_msgs.msg import Image as RawImage
 
-from fishguide.arrays import Image
-from fishguide.errors import InputError
+from fishguide.arena.rig import Lens
+from fishguide.base.arrays import Image
+from fishguide.base.errors import InputError
 from fishguide.nodes.messages import CAMERA_FRAME, header
-from fishguide.settings.rig import Lens
-from fishguide.vision.frames import Frame
+from fishguide.sources.frames import Frame
 
 # A JPEG comment, which stays with a frame through any bag and under any topic's name.
 _SIMULATED = b"\xff\xfe\x00\x16fishguide: simulated"

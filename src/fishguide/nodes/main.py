@@ -7,7 +7,7 @@ import threading
 from contextlib import suppress
 from importlib import import_module
 
-from fishguide.errors import INTERRUPTED, FishguideError
+from fishguide.base.errors import INTERRUPTED, FishguideError
 from fishguide.launcher.processes import STOP_SIGNALS, handled_signals
 from fishguide.nodes.base import LoopNode, starting_ros
 from fishguide.nodes.leaving import leave

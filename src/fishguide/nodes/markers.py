@@ -6,7 +6,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from fishguide.arena.tank import Tank
-from fishguide.arrays import Points
+from fishguide.base.arrays import Points
 from fishguide.nodes.messages import METRES_FRAME
 
 _WALLS = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)], dtype=float)

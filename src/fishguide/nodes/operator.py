@@ -7,13 +7,13 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
-from fishguide.lab.operator_window import PICTURE_PX, OperatorWindow, Request, State
 from fishguide.nodes.controls import COMMANDS
 from fishguide.nodes.trial_node import TrialNode
 from fishguide.nodes.watcher import NEWEST_SUFFICES, WATCHED, Watcher
 from fishguide.recording import topics
 from fishguide.settings.plan import Plan
 from fishguide.stimulus.window import connected_displays
+from fishguide.windows.operator import PICTURE_PX, OperatorWindow, Request, State
 
 SEGMENT_MB = 4
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.nodes.trial_node import TrialNode
 from fishguide.recording import topics
 from fishguide.recording.reader import parse_info

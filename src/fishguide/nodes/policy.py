@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from fishguide.arrays import Integers, Points
+from fishguide.base.arrays import Integers, Points
 from fishguide.guidance.motion import AgentMotion, next_target
 from fishguide.guidance.policies import load_policy
 from fishguide.guidance.step_rewards import step_rewards
-from fishguide.guidance.yoked import YOKED, read_yoked
 from fishguide.launcher.graph import OBSERVED
 from fishguide.nodes import messages
 from fishguide.nodes.base import now_ns
 from fishguide.nodes.messages import WARN
 from fishguide.nodes.played import compare_with_trial
 from fishguide.nodes.trial_node import TrialNode
-from fishguide.recording import topics
+from fishguide.recording import topics, values
+from fishguide.recording.yoked import YOKED, read_yoked
 from fishguide.settings.plan import Plan
 
 _INPUTS = (topics.STEP, *OBSERVED)
@@ -49,9 +49,9 @@ class PolicyNode(TrialNode):
         return (WARN, "The targets come late.") if late and not self.plan.standalone else None
 
     def _collect(self, topic: str, message: Any) -> None:
-        if topic == topics.STEP and messages.from_step(message)[2] != topics.CONTROL:
+        if topic == topics.STEP and values.step_of(message)[2] != topics.CONTROL:
             return
-        stamp_ns = messages.stamp_of(message)
+        stamp_ns = values.stamp_of(message)
         self._inputs[stamp_ns][topic] = message
         if len(self._inputs[stamp_ns]) == len(_INPUTS):
             self._act(self._inputs.pop(stamp_ns), stamp_ns)
@@ -60,17 +60,17 @@ class PolicyNode(TrialNode):
             self.warn_once(f"Steps go unanswered, since {min(absent)} has nothing for them.")
 
     def _act(self, inputs: dict[str, Any], stamp_ns: int) -> None:
-        number, direction, _ = messages.from_step(inputs[topics.STEP])
-        fish = messages.from_any_cloud(inputs[topics.STEP_FISH])
-        agents = messages.checked_positions(inputs[topics.STEP_AGENTS], None)
-        reference = messages.checked_positions(inputs[topics.REFERENCE], None)
+        number, direction, _ = values.step_of(inputs[topics.STEP])
+        fish = values.detections_of(inputs[topics.STEP_FISH])
+        agents = values.checked_positions(inputs[topics.STEP_AGENTS], None)
+        reference = values.checked_positions(inputs[topics.REFERENCE], None)
         if number <= self._last_number:
             # A bag is being played again, or another trial has begun.
             self._policy.reset(seed=self.plan.seed, motion=self._motion)
         self._last_number = number
         actions, targets = self._choose(number, direction, reference, agents, fish.xy)
         self.send(topics.TARGETS, messages.poses(targets, stamp_ns))
-        if frame_ns := messages.to_ns(inputs[topics.STEP_FRAME].time_ref):
+        if frame_ns := values.to_ns(inputs[topics.STEP_FRAME].time_ref):
             self._latency_ms = (now_ns() - frame_ns) / 1e6
         self.send(topics.ACTION, messages.actions(actions, stamp_ns))
         scored = fish.most_confident(self.plan.settings.fish).xy
@@ -86,7 +86,7 @@ class PolicyNode(TrialNode):
         if self._yoked or not len(reference):
             return unchosen, agents
         if len(reference) != len(agents):
-            raise messages.Nonsense("A step must have one reference point for each agent.")
+            raise values.Nonsense("A step must have one reference point for each agent.")
         actions = self._policy.act(reference, agents, direction, fish=fish)
         return actions, next_target(agents, actions, direction, self.plan.settings.displacement)
 

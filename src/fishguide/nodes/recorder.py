@@ -11,13 +11,13 @@ from typing import Any
 
 from std_msgs.msg import String
 
-from fishguide.errors import FishguideError
+from fishguide.base.errors import FishguideError
 from fishguide.launcher.graph import recorded_topics, step_topics
 from fishguide.nodes import messages
 from fishguide.nodes.base import now_ns
 from fishguide.nodes.messages import ERROR, WARN
 from fishguide.nodes.trial_node import TrialNode
-from fishguide.recording import topics
+from fishguide.recording import topics, values
 from fishguide.recording.info import trial_info
 from fishguide.recording.space import RESERVE_BYTES, free_bytes
 from fishguide.recording.writer import BagWriter
@@ -116,7 +116,7 @@ class Recorder(TrialNode):
         self._write(lambda bag: bag.write_text(topics.EVENTS, event["stamp_ns"], json.dumps(event)))
 
     def _record(self, topic: str, cdr: bytes) -> None:
-        stamp_ns = messages.stamp_of_cdr(cdr, topics.TYPES[topic])
+        stamp_ns = max(0, values.stamp_of_cdr(cdr, topics.TYPES[topic]))
         self._last_ns = max(self._last_ns, stamp_ns)
         self._write_info_if_timed()
         self._write(lambda bag: bag.write(topic, stamp_ns, cdr))
@@ -163,7 +163,7 @@ class Recorder(TrialNode):
 
 
 def _is_no_step(cdr: bytes) -> bool:
-    return messages.from_step(messages.deserialized(cdr, topics.STEP))[2] != topics.CONTROL
+    return values.step_of(messages.deserialized(cdr, topics.STEP))[2] != topics.CONTROL
 
 
 def _segment_mb(config: str) -> int:

@@ -7,14 +7,14 @@ from typing import Any
 
 from rclpy.serialization import deserialize_message, serialize_message
 
+from fishguide.arena.detections import Detections
+from fishguide.arena.rig import Rig
 from fishguide.nodes import messages
 from fishguide.nodes.base import message_type
 from fishguide.recording import decode, topics
 from fishguide.recording.reader import read_messages
-from fishguide.settings.rig import Rig
-from fishguide.vision.detections import Detections
+from fishguide.sources.frames import Frame
 from fishguide.vision.detectors import PRIMING_FRAMES, identify_detector
-from fishguide.vision.frames import Frame
 from fishguide.vision.tank_detector import TankDetector
 
 Stored = tuple[str, int, bytes]

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from fishguide.arrays import Points
+from fishguide.arena.detections import Detections
+from fishguide.base.arrays import Points
 from fishguide.guidance.agents import start_positions
 from fishguide.guidance.reference import ReferenceKeeper, StepState, reference_points
 from fishguide.guidance.step_rewards import step_rewards
@@ -11,9 +12,8 @@ from fishguide.nodes.messages import ERROR, WARN
 from fishguide.nodes.played import compare_with_trial
 from fishguide.nodes.trial_node import TrialNode
 from fishguide.nodes.wiring import watched
-from fishguide.recording import topics
+from fishguide.recording import topics, values
 from fishguide.settings.plan import Plan
-from fishguide.vision.detections import Detections
 
 # From a camera this fast, a step waits for the next frame: its reference is then fresher.
 _QUICK_FRAME_NS = 40_000_000
@@ -32,8 +32,6 @@ class Reference(TrialNode):
         self._points = self._agents[:0]
         self._state: StepState = "fresh"
         self._step_ns, self._direction, self._answered_ns = 0, 1, 0
-        sealed = not plan.standalone and "detector" not in plan.external
-        self._read = messages.from_cloud if sealed else messages.from_any_cloud
         self._markers = self.wiring.publisher(topics.MARKERS, depth=5)
         if plan.live and "detector" in plan.external:
             self.awaited = "the external detector to report a fish"
@@ -53,7 +51,7 @@ class Reference(TrialNode):
         super().on_nonsense(topic, reason)
 
     def _on_detections(self, message: Any) -> None:
-        self._fish, stamp_ns = self._read(message), messages.stamp_of(message)
+        self._fish, stamp_ns = values.detections_of(message), values.stamp_of(message)
         self._frame_interval_ns, self._frame_ns = abs(stamp_ns - self._frame_ns), stamp_ns
         if self.clock.has_reached(self._step_ns):
             self._answer(self._step_ns)
@@ -70,14 +68,14 @@ class Reference(TrialNode):
 
     def _on_poses(self, message: Any) -> None:
         if message.poses:
-            self._agents = messages.checked_positions(message, None)
+            self._agents = values.checked_positions(message, None)
 
     def _on_step(self, message: Any) -> None:
-        _, direction, phase = messages.from_step(message)
+        _, direction, phase = values.step_of(message)
         if phase != topics.CONTROL:
             return
         self._answer(self._step_ns)
-        step_ns = messages.stamp_of(message)
+        step_ns = values.stamp_of(message)
         if step_ns <= self._step_ns:
             # A bag is being played again.
             self._keeper, self._answered_ns = ReferenceKeeper(self.plan.settings.keep_s), 0

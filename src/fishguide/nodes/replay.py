@@ -8,8 +8,8 @@ from typing import Any
 
 from std_msgs.msg import String
 
-from fishguide.errors import InputError
-from fishguide.lab.replay_window import PANE_PX, ReplayWindow
+from fishguide.base.errors import InputError
+from fishguide.launcher.one_node_settings import ReplaySettings
 from fishguide.nodes.base import LATCHED, LoopNode, message_type, now_ns, relative
 from fishguide.nodes.redetect import Stored, redetected, redetected_info
 from fishguide.nodes.watcher import NEWEST_SUFFICES, WATCHED, Watcher
@@ -18,7 +18,7 @@ from fishguide.recording import topics
 from fishguide.recording.info import rig_and_look
 from fishguide.recording.reader import Bag, parse_info, read_info
 from fishguide.recording.writer import BagWriter
-from fishguide.settings.others import ReplaySettings
+from fishguide.windows.replay import PANE_PX, ReplayWindow
 
 SEGMENT_MB = 48
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from fishguide.arena.detections import Detections
 from fishguide.nodes import images, messages
 from fishguide.nodes.camera import FRAME_SEGMENT_MB, ScriptedCamera
-from fishguide.recording import topics
+from fishguide.recording import topics, values
 from fishguide.settings.plan import Plan
 from fishguide.sim.virtual_tank import VirtualTank
-from fishguide.vision.detections import Detections
-from fishguide.vision.frames import Frame
+from fishguide.sources.frames import Frame
 
 SEGMENT_MB = FRAME_SEGMENT_MB
 
@@ -32,7 +32,7 @@ class TankCamera(ScriptedCamera):
         return images.marked_as_simulated(frame.jpeg)
 
     def _on_poses(self, poses: Any) -> None:
-        self._agents = messages.checked_positions(poses, None), messages.headings_of(poses)
+        self._agents = values.checked_positions(poses, None), values.headings_of(poses)
 
     def next_time_s(self) -> float:
         return self._index / self._fps

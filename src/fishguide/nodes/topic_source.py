@@ -1,7 +1,7 @@
 """Carries frames between a ROS topic and a pipe, for commands that run no graph.
 
-`python -m fishguide.nodes.topic_source receive|send TOPIC NETWORK` is started by lab/topic_pipe.py,
-and ends when its input does.
+`python -m fishguide.nodes.topic_source receive|send TOPIC NETWORK` is started by
+launcher/topic_pipe.py, and ends when its input does.
 """
 
 import os
@@ -15,8 +15,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from sensor_msgs.msg import CompressedImage
 
-from fishguide.errors import FishguideError, InputError
-from fishguide.lab.topic_pipe import read_packet, write_packet
+from fishguide.base.errors import FishguideError, InputError
+from fishguide.launcher.topic_pipe import read_packet, write_packet
 from fishguide.launcher.transport import check_loopback_only
 from fishguide.nodes import images
 from fishguide.nodes.base import starting_ros

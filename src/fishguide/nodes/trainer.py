@@ -6,12 +6,12 @@ from pathlib import Path
 from geometry_msgs.msg import PointStamped
 from std_msgs.msg import Float64
 
-from fishguide.errors import INTERRUPTED
+from fishguide.base.errors import INTERRUPTED
+from fishguide.launcher.one_node_settings import TrainSettings
 from fishguide.learning.settings import Training
 from fishguide.learning.training import Progress, train
 from fishguide.nodes import messages
 from fishguide.nodes.base import LoopNode, now_ns
-from fishguide.settings.others import TrainSettings
 
 _DISCOVERY_S = 1.0
 

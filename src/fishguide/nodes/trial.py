@@ -5,7 +5,7 @@ from typing import Any
 
 from std_msgs.msg import String
 
-from fishguide.errors import INTERRUPTED, FishguideError
+from fishguide.base.errors import INTERRUPTED, FishguideError
 from fishguide.launcher.graph import PLAN
 from fishguide.nodes import messages
 from fishguide.nodes.base import LATCHED, now_ns, relative

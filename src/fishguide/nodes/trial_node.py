@@ -15,7 +15,7 @@ from typing import Any
 from diagnostic_msgs.srv import AddDiagnostics
 from rclpy.serialization import serialize_message
 
-from fishguide.errors import INTERRUPTED, FishguideError
+from fishguide.base.errors import INTERRUPTED, FishguideError
 from fishguide.launcher.graph import REPORT
 from fishguide.nodes import messages
 from fishguide.nodes.base import LoopNode, now_ns, relative
@@ -25,7 +25,7 @@ from fishguide.nodes.messages import ERROR, OK, WARN
 from fishguide.nodes.roll_call import SILENCE_S, START_S
 from fishguide.nodes.transforms import publish_transforms
 from fishguide.nodes.wiring import QUEUE, Wiring
-from fishguide.recording import topics
+from fishguide.recording import topics, values
 from fishguide.settings.plan import Plan
 from fishguide.settings.trial import NODE_PARAMETERS
 
@@ -93,7 +93,7 @@ class TrialNode(LoopNode):
     def send(self, topic: str, message: Any) -> None:
         self.wiring.publisher(topic).publish(message)
         if hasattr(message, "header"):
-            self.sent_ns[topic] = messages.stamp_of(message)
+            self.sent_ns[topic] = values.stamp_of(message)
 
     def event(self, kind: str, text: str = "", stamp_ns: int | None = None, **more: Any) -> None:
         """For the bag and the operator, by way of the trial node."""
@@ -200,11 +200,11 @@ class TrialNode(LoopNode):
 
         def handle(message: Any, *delivery: Any) -> None:
             if hasattr(message, "header"):
-                self.heard_ns[topic] = messages.stamp_of(message)
+                self.heard_ns[topic] = values.stamp_of(message)
             try:
                 for action in actions:
                     action(message, *delivery)
-            except messages.Nonsense as error:
+            except values.Nonsense as error:
                 self.on_nonsense(topic, str(error))
 
         # rclpy goes by a callback's signature in whether to give it the details of the delivery.
@@ -222,7 +222,7 @@ class TrialNode(LoopNode):
         self.report()
 
     def _on_event(self, message: Any) -> None:
-        self.on_event(messages.from_event(message))
+        self.on_event(values.event_of(message))
 
     def _on_reply(self, future: Any) -> None:
         self._answered, self._unanswered_turns = True, 0

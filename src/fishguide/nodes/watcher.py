@@ -1,20 +1,19 @@
 """Follows a trial's messages, and keeps what an onlooker is shown."""
 
-import json
 import math
 from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
-from fishguide.analysis.metrics import RunningScore
-from fishguide.analysis.overlay import Moment, draw_moment
 from fishguide.arena.camera_map import CameraMap
-from fishguide.arrays import Image
-from fishguide.errors import InputError
+from fishguide.arena.rig import Rig
+from fishguide.base.arrays import Image
+from fishguide.base.errors import InputError
+from fishguide.guidance.metrics import RunningScore
 from fishguide.nodes import messages
-from fishguide.recording import topics
-from fishguide.settings.rig import Rig
-from fishguide.vision.frames import Frame
+from fishguide.recording import topics, values
+from fishguide.sources.frames import Frame
+from fishguide.windows.overlay import Moment, draw_moment
 
 WATCHED = (
     topics.STEP,
@@ -51,25 +50,24 @@ class Watcher:
 
     def _take(self, topic: str, message: Any) -> None:
         if topic == topics.STEP:
-            self.step, direction, self.phase = messages.from_step(message)
+            self.step, direction, self.phase = values.step_of(message)
             self.moment = replace(self.moment, direction=direction if self.step else 0)
             if self.phase == topics.CONTROL:
                 self._score(message, direction=direction)
         elif topic == topics.STEP_FISH:
-            self._score(message, fish=messages.from_any_cloud(message))
+            self._score(message, fish=values.detections_of(message))
         elif topic == topics.DETECTIONS:
-            found = messages.from_any_cloud(message)
+            found = values.detections_of(message)
             self.moment = replace(self.moment, fish=found.xy, fish_ids=found.ids)
         elif topic == topics.POSES:
-            xy, headings_rad = messages.positions_of(message), messages.headings_of(message)
+            xy, headings_rad = values.positions_of(message), values.headings_of(message)
             self.moment = replace(self.moment, agents=xy, headings_rad=headings_rad)
         elif topic == topics.REFERENCE:
-            self.moment = replace(self.moment, reference=messages.positions_of(message))
+            self.moment = replace(self.moment, reference=values.positions_of(message))
         elif topic == topics.FRAMES:
             self._frame = message
         elif topic == topics.EVENTS:
-            event = json.loads(message.data)
-            self.events.append({"kind": event["kind"], "text": event["text"]})
+            self.events.append(values.event_of(message))
         elif topic == topics.DIAGNOSTICS:
             for status in message.status:
                 node = status.name.removeprefix("fishguide/")
@@ -92,7 +90,7 @@ class Watcher:
 
     def _score(self, message: Any, **half: Any) -> None:
         """A step's direction and its fish come on two topics, in either order."""
-        stamp_ns = messages.stamp_of(message)
+        stamp_ns = values.stamp_of(message)
         both = self._halves[stamp_ns] = self._halves[stamp_ns] | half
         if len(both) == 2:
             self.score.add(both["fish"].xy, both["fish"].confidence, both["direction"])

@@ -4,11 +4,11 @@ import threading
 
 from std_msgs.msg import String
 
-from fishguide.errors import INTERRUPTED, FishguideError, InputError
+from fishguide.base.errors import INTERRUPTED, FishguideError, InputError
 from fishguide.launcher.graph import PLAN
+from fishguide.launcher.one_node_settings import WorkerSettings
 from fishguide.nodes.base import LATCHED, LoopNode, relative, say
 from fishguide.nodes.detector import SEGMENT_MB, DetectorNode
-from fishguide.settings.others import WorkerSettings
 from fishguide.settings.plan import Plan
 from fishguide.vision.detectors import check_detector
 

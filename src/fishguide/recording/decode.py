@@ -1,7 +1,5 @@
-"""From stored CDR bytes to plain values. Each function returns the message's stamp first."""
+"""values.py for stored CDR bytes. Each function returns the message's stamp first."""
 
-import json
-import math
 import struct
 from collections.abc import Callable, Iterable
 from functools import cache
@@ -12,11 +10,10 @@ from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_typestore
 from rosbags.typesys.store import Typestore
 
-from fishguide.arrays import Floats, Points
-from fishguide.recording import topics
-from fishguide.recording.clouds import cloud_values
+from fishguide.base.arrays import Floats, Points
+from fishguide.recording import topics, values
+from fishguide.recording.values import stamp_of_cdr as stamp
 
-_STAMPS = {0: struct.Struct(">iI"), 1: struct.Struct("<iI")}
 _MALFORMED = (
     *(SerdeError, struct.error, ValueError, KeyError, IndexError, TypeError),
     *(AssertionError, OverflowError, RecursionError),
@@ -36,19 +33,13 @@ def _message(cdr: bytes, topic: str) -> Any:
 
 def each(decode: Callable[[bytes], Value], stored: Iterable[bytes]) -> list[Value]:
     """The messages that can be decoded. Malformed ones are left out, for the caller to count."""
-    values = []
+    decoded = []
     for cdr in stored:
         try:
-            values.append(decode(cdr))
+            decoded.append(decode(cdr))
         except _MALFORMED:
             continue
-    return values
-
-
-def stamp(cdr: bytes) -> int:
-    """The stamp of any message that begins with a header."""
-    seconds, nanoseconds = _STAMPS[cdr[1]].unpack_from(cdr, 4)
-    return seconds * 10**9 + nanoseconds
+    return decoded
 
 
 def text(cdr: bytes) -> str:
@@ -57,46 +48,36 @@ def text(cdr: bytes) -> str:
 
 def step(cdr: bytes) -> tuple[int, int, int, int]:
     """The stamp, step number, direction and phase."""
-    vector = _message(cdr, topics.STEP).vector
-    if vector.z == topics.CONTROL and (abs(vector.y) != 1 or not 1 <= vector.x <= 10**6):
-        raise ValueError("not a step")
-    return stamp(cdr), int(vector.x), int(vector.y), int(vector.z)
+    return stamp(cdr), *values.step_of(_message(cdr, topics.STEP))
 
 
 def frame_used(cdr: bytes) -> tuple[int, tuple[int, str]]:
     """The stamp of the step's frame, and the step's state."""
     message = _message(cdr, topics.STEP_FRAME)
-    return stamp(cdr), (message.time_ref.sec * 10**9 + message.time_ref.nanosec, message.source)
+    return stamp(cdr), (values.to_ns(message.time_ref), message.source)
 
 
 def cloud(cdr: bytes) -> tuple[int, Floats]:
     """Shape (n, 6), in the order of CLOUD_FIELDS."""
-    return stamp(cdr), cloud_values(_message(cdr, topics.DETECTIONS))
+    return stamp(cdr), values.cloud_values(_message(cdr, topics.DETECTIONS))
 
 
 def positions(cdr: bytes) -> tuple[int, Points]:
-    message = _message(cdr, topics.POSES)
-    xy = [(pose.position.x, pose.position.y) for pose in message.poses]
-    return stamp(cdr), np.array(xy).reshape(-1, 2)
+    return stamp(cdr), values.positions_of(_message(cdr, topics.POSES))
 
 
 def poses(cdr: bytes) -> tuple[int, Floats]:
     """Shape (n, 3): x, y and the heading in radians."""
-    rows = [
-        (pose.position.x, pose.position.y, 2 * math.atan2(pose.orientation.z, pose.orientation.w))
-        for pose in _message(cdr, topics.POSES).poses
-    ]
-    return stamp(cdr), np.array(rows).reshape(-1, 3)
+    message = _message(cdr, topics.POSES)
+    return stamp(cdr), np.column_stack([values.positions_of(message), values.headings_of(message)])
 
 
 def actions(cdr: bytes) -> tuple[int, np.ndarray]:
-    message = _message(cdr, topics.ACTION)
-    return int(message.layout.dim[0].label), message.data
+    return stamp(cdr, topics.TYPES[topics.ACTION]), _message(cdr, topics.ACTION).data
 
 
 def rewards(cdr: bytes) -> tuple[int, Floats]:
-    message = _message(cdr, topics.REWARD)
-    return int(message.layout.dim[0].label), message.data.reshape(4)
+    return stamp(cdr, topics.TYPES[topics.REWARD]), _message(cdr, topics.REWARD).data.reshape(4)
 
 
 def jpeg(cdr: bytes) -> tuple[int, np.ndarray]:
@@ -105,11 +86,8 @@ def jpeg(cdr: bytes) -> tuple[int, np.ndarray]:
 
 def event(cdr: bytes) -> tuple[int, str, str, str]:
     """The stamp, kind, text and outcome."""
-    content = json.loads(text(cdr))
-    stamp_ns, kind = int(content["stamp_ns"]), str(content["kind"])
-    if not 0 <= stamp_ns < 2**63:
-        raise ValueError("not a stamp")
-    return stamp_ns, kind, str(content.get("text", "")), str(content.get("outcome", ""))
+    found = values.event_of(_message(cdr, topics.EVENTS))
+    return found["stamp_ns"], found["kind"], found["text"], str(found.get("outcome", ""))
 
 
 def diagnostics(cdr: bytes) -> list[tuple[int, str, str, float]]:

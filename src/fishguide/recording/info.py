@@ -7,10 +7,10 @@ from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 from fishguide import __version__
+from fishguide.arena.rig import Rig
+from fishguide.base.models import checked
 from fishguide.settings.layers import packaged_settings
-from fishguide.settings.model import checked
 from fishguide.settings.plan import Plan, look_of
-from fishguide.settings.rig import Rig
 from fishguide.settings.trial import TrialSettings
 from fishguide.stimulus.look import Look
 

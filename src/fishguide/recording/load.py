@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from fishguide.arrays import Floats, Integers
-from fishguide.errors import InputError
+from fishguide.base.arrays import Floats, Integers
+from fishguide.base.errors import InputError
+from fishguide.guidance.protocol import direction_at
 from fishguide.recording import decode, topics
 from fishguide.recording.reader import Bag, parse_info
 from fishguide.recording.trial import (
@@ -22,7 +23,6 @@ from fishguide.recording.trial import (
     Trial,
     check_protocol,
     no_fish,
-    planned_directions,
     spans,
     spans_text,
     step_tables,
@@ -189,7 +189,7 @@ class _Loader:
         step_ns = round(stated.step_s * 1e9)
         count = min((frame_ns[-1] - frame_ns[0]) // step_ns + 1, settings.get("steps") or MAX_STEPS)
         number = np.arange(1, count + 1)
-        direction = planned_directions(number, stated.switch_every, stated.first_direction)
+        direction = direction_at(number, stated.switch_every, stated.first_direction)
         return np.column_stack([frame_ns[0] + (number - 1) * step_ns, number, direction])
 
     def _fish_of_steps(

@@ -23,7 +23,7 @@ from mcap.exceptions import McapError
 from mcap.opcode import Opcode
 from mcap.records import Channel, Metadata, Schema
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.recording.storage import MAX_RECORD_BYTES, Message, Survey, Topic
 
 MAGIC = b"\x89MCAP0\r\n"

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.recording import topics
 from fishguide.recording.storage import Survey, Topic
 

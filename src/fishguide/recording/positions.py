@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishguide.arrays import Floats, Integers
-from fishguide.errors import InputError
+from fishguide.base.arrays import Floats, Integers
+from fishguide.base.errors import InputError
+from fishguide.base.tables import Table, read_table
+from fishguide.guidance.protocol import direction_at
 from fishguide.recording.trial import (
     MAX_STEPS,
     REWARD_COLUMNS,
@@ -19,10 +21,8 @@ from fishguide.recording.trial import (
     Trial,
     check_protocol,
     no_fish,
-    planned_directions,
     step_tables,
 )
-from fishguide.tables import Table, read_table
 
 SUFFIXES = (".csv", ".tsv", ".txt")
 SETTING_COLUMNS = ("series", "condition", "background", "size", "agents", "policy")
@@ -192,7 +192,7 @@ def _trial(
         used = frames.used_at(start_s, min(STALE_S, step_s))
         time_s = np.append(moments, np.nan)[used]
     if ways is None:
-        direction = planned_directions(number, stated.switch_every or 1, stated.first_direction)
+        direction = direction_at(number, stated.switch_every or 1, stated.first_direction)
     else:
         # The first row of a step, since the frame that it used may be the last of the step before.
         first_row = np.searchsorted(clock, (number if by_step else start_s) - 1e-9)

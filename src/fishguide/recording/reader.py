@@ -18,8 +18,8 @@ import yaml
 import zstandard
 from natsort import natsorted
 
-from fishguide.errors import InputError
-from fishguide.files import read_text
+from fishguide.base.errors import InputError, check_format
+from fishguide.base.files import read_text
 from fishguide.recording.mcap_file import mcap_info, mcap_messages
 from fishguide.recording.namespaces import Namespace, find_namespace
 from fishguide.recording.sqlite_file import sqlite_messages
@@ -244,14 +244,10 @@ def read_info(path: Path | str) -> dict[str, Any]:
 def parse_info(text: str, path: Path) -> dict[str, Any]:
     try:
         info = json.loads(text)
-        newer = info["format"] > NEWEST_FORMAT
+        version = info["format"]
     except (ValueError, TypeError, KeyError, RecursionError):
         raise InputError(f"{path}: its {INFO} is not the JSON that fishguide writes.") from None
-    if newer:
-        raise InputError(
-            f"{path}: is of bag format {info['format']}, and this fishguide reads up to "
-            f"{NEWEST_FORMAT}. Update fishguide."
-        )
+    check_format(path, version, NEWEST_FORMAT)
     for part in ("settings", "rig", "policy", "detector", "versions"):
         if not isinstance(info.get(part, {}), dict):
             raise InputError(f"{path}: in its {INFO}, {part} is not a mapping.")

@@ -12,7 +12,7 @@ from typing import Any
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, TypesysError, get_types_from_msg, get_typestore
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.recording import topics
 from fishguide.recording.reader import Bag, read_info
 from fishguide.recording.writer import BagWriter

@@ -4,8 +4,8 @@ import os
 import shutil
 from pathlib import Path
 
-from fishguide.errors import InputError
-from fishguide.settings.rig import Rig
+from fishguide.arena.rig import Rig
+from fishguide.base.errors import InputError
 from fishguide.settings.trial import TrialSettings
 
 RESERVE_BYTES = 20_000_000

@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.recording.storage import Message, Survey, Topic
 
 

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import zstandard
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 
 Message: TypeAlias = tuple[str, str, int, bytes]
 """Topic, type name, bag time in nanoseconds, and the CDR bytes."""

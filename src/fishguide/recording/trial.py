@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
-from fishguide.analysis import metrics
 from fishguide.arena.tank import Tank
-from fishguide.arrays import Floats, Integers
-from fishguide.errors import InputError
-from fishguide.recording.clouds import CLOUD_FIELDS
+from fishguide.base.arrays import Floats, Integers
+from fishguide.base.errors import InputError
+from fishguide.guidance import metrics, protocol
+from fishguide.recording.values import CLOUD_FIELDS
 
 MAX_STEPS = 1_000_000
 STALE_S = 1.0
@@ -150,10 +150,6 @@ def check_protocol(info: dict[str, Any], path: Path) -> None:
             raise InputError(f"{path}: {name} is {value!r}; expected a positive number.")
 
 
-def planned_directions(step: Integers, switch_every: int, first: int) -> Integers:
-    return np.where((step - 1) // switch_every % 2, -first, first)
-
-
 def step_tables(
     steps: pd.DataFrame,
     clouds: Sequence[Floats],
@@ -186,7 +182,7 @@ def step_tables(
     fish = pd.DataFrame({"step": step[row], **columns, "vx": vx, "vy": vy, "kept": kept})
 
     if settings.get("switch_every"):
-        sub_interval = (step - 1) // settings["switch_every"] + 1
+        sub_interval = protocol.sub_interval(step, settings["switch_every"])
     else:
         sub_interval = np.cumsum(np.diff(direction, prepend=0) != 0)
     start_s, centre = steps["start_s"].to_numpy(), metrics.centroids(xy)

@@ -14,7 +14,7 @@ from mcap.writer import Writer
 from rosbags.typesys import Stores, get_typestore
 from rosbags.typesys.store import Typestore
 
-from fishguide.files import replacing
+from fishguide.base.files import replacing
 from fishguide.recording import topics
 
 # The folder's name is the user's, and may hold anything; the file's name stays plain.

@@ -1,1 +1,1 @@
-"""Rig files, experiment files and arguments, checked before anything starts."""
+"""Arguments, and rig and study files."""

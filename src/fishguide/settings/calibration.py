@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from fishguide.errors import InputError
-from fishguide.settings.model import Model, Number, checked
-from fishguide.settings.rig import Lens, Pixels
-from fishguide.settings.yaml_file import read_yaml
+from fishguide.arena.rig import Lens, Pixels
+from fishguide.base.errors import InputError
+from fishguide.base.models import Model, Number, checked
+from fishguide.base.yaml_file import read_yaml
 
 _MODELS = ("plumb_bob", "rational_polynomial")
 

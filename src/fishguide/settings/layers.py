@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fishguide.errors import InputError, suggestion
-from fishguide.settings.model import checked
+from fishguide.arena.rig import Rig
+from fishguide.base.errors import InputError, suggestion
+from fishguide.base.models import checked
+from fishguide.base.yaml_file import check_version, read_yaml
 from fishguide.settings.plan import SourceKind
-from fishguide.settings.rig import Rig, default_rig_path, read_rig
+from fishguide.settings.rig_file import default_rig_path, read_rig
 from fishguide.settings.trial import TrialSettings
-from fishguide.settings.yaml_file import check_version, read_yaml
 
 EXPERIMENTS = ("expA", "expB", "sim")
 SETTINGS_VERSION = 1
@@ -96,7 +97,7 @@ def _device(camera: str) -> Path:
 
 
 def source_kind(camera: str) -> SourceKind:
-    from fishguide.vision.sources import is_device  # Brings OpenCV, which most nodes do without.
+    from fishguide.sources.opening import is_device  # Brings OpenCV, which most nodes do without.
 
     if camera.lower() == "virtual":
         return "virtual"

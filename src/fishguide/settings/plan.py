@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, model_serializer
 
+from fishguide.arena.rig import Rig
 from fishguide.guidance.protocol import Protocol
-from fishguide.settings.rig import Rig
 from fishguide.settings.trial import TrialSettings
 from fishguide.stimulus.look import Look
 

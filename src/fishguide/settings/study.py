@@ -8,12 +8,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from fishguide.errors import InputError, suggestion
+from fishguide.base.errors import InputError, suggestion
+from fishguide.base.models import Model, Number, checked
+from fishguide.base.yaml_file import Key, check_version, read_yaml
 from fishguide.settings.layers import CONFIG_FOLDER, EXPERIMENTS, packaged_settings
-from fishguide.settings.model import Model, Number, checked
-from fishguide.settings.rig import write_yaml
+from fishguide.settings.rig_file import write_yaml
 from fishguide.settings.trial import TrialSettings
-from fishguide.settings.yaml_file import Key, check_version, read_yaml
 
 STUDY_VERSION = 1
 MAX_CONDITIONS = 100

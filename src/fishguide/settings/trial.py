@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from fishguide.settings.model import Model, Namespace, Number
+from fishguide.base.built_ins import bare_name
+from fishguide.base.models import Model, Namespace, Number
 from fishguide.stimulus.look import Background, Size
-from fishguide.vision.versions import bare_name
 
 MAX_AGENTS = 8
 

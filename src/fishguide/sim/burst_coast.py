@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fishguide.arrays import Floats, Integers
-from fishguide.jit import cached, inlined
+from fishguide.base.arrays import Floats, Integers
+from fishguide.base.jit import cached, inlined
 from fishguide.sim.centroid import uniform
 
 # Columns of a fish: its last kick's place, unit heading, peak speed, and start and end in time.
@@ -23,7 +23,7 @@ NOISE, WALL, WALL_RANGE, ATTRACTION, ALIGNMENT, SPEED, PULL, IMAGE_RANGE = range
 
 DICE = np.dtype([("seed", np.uint64)])
 """Each fish has its own random stream, and each kick its own stretch of that. So two copies of a
-school meet the same luck, and differ only by what was shown to them."""
+school draw common random numbers, and differ only by what was shown to them."""
 _NEXT_KICK = np.uint64(0xD1B54A32D192ED03)
 
 GLIDE_S = 0.8
@@ -38,8 +38,8 @@ SCREEN_DISTANCE = 6.9
 
 
 @inlined
-def _normal(dice: Any) -> float:
-    return math.sqrt(-2 * math.log(1 - uniform(dice))) * math.cos(2 * math.pi * uniform(dice))
+def _normal(rng: Any) -> float:
+    return math.sqrt(-2 * math.log(1 - uniform(rng))) * math.cos(2 * math.pi * uniform(rng))
 
 
 @inlined
@@ -72,14 +72,14 @@ def wall_turn(distance: float, sin_angle: float, traits: Floats) -> float:
 
 
 @inlined
-def _kick(me: Floats, turn: float, peak: float, size: Floats, noise: float, dice: Any) -> None:
+def _kick(me: Floats, turn: float, peak: float, size: Floats, noise: float, rng: Any) -> None:
     """Draw kicks until one ends inside the tank, each wider and shorter than the last."""
     heading = math.atan2(me[HY], me[HX]) + turn
     me[START] = me[END]
     for attempt in range(60):
-        angle = heading + noise * (1 + 0.5 * attempt) * _normal(dice)
+        angle = heading + noise * (1 + 0.5 * attempt) * _normal(rng)
         # A gamma variable of shape 2 is minus the log of two uniform ones.
-        gamma = -math.log((1 - uniform(dice)) * (1 - uniform(dice)))
+        gamma = -math.log((1 - uniform(rng)) * (1 - uniform(rng)))
         me[END] = me[START] + MIN_KICK_S + gamma * MEAN_EXTRA_KICK_S / 2
         me[HX], me[HY], me[PEAK] = math.cos(angle), math.sin(angle), peak * 0.97**attempt
         x, y = _place(me, me[END])
@@ -141,13 +141,13 @@ def swim(
 
             turn += wall_turn(size[0] - x, me[HY], own) + wall_turn(x, -me[HY], own)
             turn += wall_turn(size[1] - y, -me[HX], own) + wall_turn(y, me[HX], own)
-            dice = streams[tank, first]
-            next_seed = dice.seed + _NEXT_KICK
+            rng = streams[tank, first]
+            next_seed = rng.seed + _NEXT_KICK
             peak = 0.5 * me[PEAK] + 0.25 * pace + 0.25 * own[SPEED]
-            peak = min(peak * math.exp(0.2 * _normal(dice) - 0.02), MAX_SPEED)
+            peak = min(peak * math.exp(0.2 * _normal(rng) - 0.02), MAX_SPEED)
             me[X], me[Y] = x, y
-            _kick(me, turn, peak, size, own[NOISE], dice)
-            dice.seed = next_seed
+            _kick(me, turn, peak, size, own[NOISE], rng)
+            rng.seed = next_seed
 
 
 def positions(schools: Floats, time_s: float) -> Floats:

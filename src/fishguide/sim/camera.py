@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from fishguide.arena.tank import Tank
-from fishguide.arrays import Floats, Image, Points
+from fishguide.base.arrays import Floats, Image, Points
 from fishguide.sim.camera_view import FRAME_SIZE_PX, tank_corners_px
 from fishguide.stimulus.sprite import scaled
 from fishguide.stimulus.tetra import ASPECT, draw_tetra

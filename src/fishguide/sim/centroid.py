@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fishguide.arrays import Floats, Integers, Points
+from fishguide.base.arrays import Floats, Integers, Points
+from fishguide.base.jit import cached, inlined
 from fishguide.guidance import motion, rewards
 from fishguide.guidance.motion import MOVES
-from fishguide.jit import cached, inlined
 from fishguide.sim.centroid_model import TICK_S, CentroidModel
 
 _STATE = ("school_x", "school_y", "agent_x", "agent_y", "goal_x", "goal_y", "phase_left_s")
@@ -57,7 +57,7 @@ def _distance(world: World) -> float:
 
 @inlined
 def _begin_phase(world: World) -> None:
-    # Every phase draws four numbers, so that two policies meet the same luck under one seed.
+    # Every phase draws four numbers, so that two policies get common random numbers.
     world.phase_left_s = world.max_phase_s * (1 - uniform(world))
     heeds = uniform(world) >= world.p
     own_x = _reflect(world.school_x + world.max_dx * (2 * uniform(world) - 1))

@@ -1,4 +1,4 @@
-"""The paper's simulator for Gymnasium. Importing this module registers `fishguide/Centroid-v0`."""
+"""The paper's simulator for Gymnasium: `fishguide/Centroid-v0`."""
 
 from typing import Any, TypeAlias
 
@@ -10,12 +10,13 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 from pydantic import Field
 
-from fishguide.arrays import Integers
-from fishguide.errors import InputError
+from fishguide.base.arrays import Integers
+from fishguide.base.errors import InputError
+from fishguide.base.models import checked
 from fishguide.guidance.motion import ACTIONS
 from fishguide.guidance.policy import facing_right
+from fishguide.guidance.protocol import direction_at
 from fishguide.guidance.rewards import progress_reward
-from fishguide.settings.model import checked
 from fishguide.sim.centroid import beta_or_nan, new_worlds, positions, scatter_all, step_all
 from fishguide.sim.centroid_model import CentroidTask
 
@@ -55,8 +56,7 @@ class CentroidEnv(gymnasium.Env[Observations, np.int64]):
         reward = step_all(self._world, _checked_actions(action, 1), self._direction, beta)[0]
         info = {"r_base": progress_reward(self._world["school_x"].item(), self._direction.item())}
         self._steps += 1
-        if self.task.switch_every and self._steps % self.task.switch_every == 0:
-            self._direction *= -1
+        self._direction[0] = direction_at(self._steps + 1, self.task.switch_every)
         return self._observe(), float(reward), False, self._steps >= self.task.episode_steps, info
 
     def _observe(self) -> Observations:
@@ -119,6 +119,3 @@ def _checked_actions(actions: Any, count: int) -> Integers:
     if not whole or values.min() < 0 or values.max() >= ACTIONS:
         raise InputError(f"action: expected {count} of the whole numbers 0 to 7, found {actions}.")
     return values.astype(np.int64)
-
-
-gymnasium.register("fishguide/Centroid-v0", CentroidEnv)

@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
+from fishguide.base.models import Model, Number
 from fishguide.guidance.motion import AgentMotion
-from fishguide.settings.model import Model, Number
 
 TICK_S = 0.1
 """The time step of the forward Euler integration."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from fishguide.arrays import Floats, Integers
+from fishguide.base.arrays import Floats, Integers
 from fishguide.guidance.networks import MEMORY, Remembering, recollect
 from fishguide.sim.centroid import positions, scatter_all
 from fishguide.sim.centroid_env import CentroidVectorEnv, Flags, Observations

@@ -19,7 +19,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
 from fishguide.arena.tank import Tank
-from fishguide.arrays import Floats
+from fishguide.base.arrays import Floats
 from fishguide.guidance.motion import AgentMotion
 from fishguide.guidance.policies import load_policy
 from fishguide.guidance.protocol import Protocol

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fishguide.analysis.metrics import guidance, occupancy_pct
 from fishguide.arena.tank import Tank
-from fishguide.arrays import Floats, Integers, Points
-from fishguide.errors import InputError
+from fishguide.base.arrays import Floats, Integers, Points
+from fishguide.base.errors import InputError
 from fishguide.guidance.agents import Agents, start_positions
+from fishguide.guidance.metrics import guidance, occupancy_pct
 from fishguide.guidance.motion import AgentMotion, next_target
 from fishguide.guidance.policy import Policy
 from fishguide.guidance.protocol import Protocol

@@ -14,13 +14,13 @@ from pettingzoo import ParallelEnv
 from pydantic import Field
 
 from fishguide.arena.tank import Tank
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
+from fishguide.base.models import Model, checked
 from fishguide.guidance.cooperative import INPUTS, Observer
 from fishguide.guidance.motion import ACTIONS, AgentMotion
 from fishguide.guidance.policy import facing_right
 from fishguide.guidance.protocol import Protocol
 from fishguide.guidance.rewards import progress_reward
-from fishguide.settings.model import Model, checked
 from fishguide.sim.guided import MAX_AGENTS, GuidedSchools
 from fishguide.sim.schools import MAX_FISH, Schools
 from fishguide.sim.traits import Traits
@@ -141,6 +141,3 @@ class SchoolParallelEnv(ParallelEnv):
             school.xy, school.present, guided.agent_xy, guided.shown, self._env.direction
         )
         return dict(zip(self.agents, seen[0].astype(np.float32), strict=True))
-
-
-gymnasium.register("fishguide/School-v0", SchoolEnv)

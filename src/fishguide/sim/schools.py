@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fishguide.arena.tank import Tank
-from fishguide.arrays import Floats, Integers, Points
-from fishguide.errors import InputError
+from fishguide.base.arrays import Floats, Integers, Points
+from fishguide.base.errors import InputError
 from fishguide.sim import burst_coast as model
 from fishguide.sim.traits import Traits
 from fishguide.stimulus.formation import image_offsets, image_positions

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fishguide.arena.tank import Tank
-from fishguide.arrays import Floats, Integers
+from fishguide.base.arrays import Floats, Integers
 from fishguide.guidance.cooperative import FULL_SCHOOL, Observer, centre_and_spread
 from fishguide.guidance.motion import AgentMotion
 from fishguide.guidance.policy import facing_right
@@ -80,7 +80,7 @@ class VariedSchools:
         return np.column_stack([*columns, slots.reshape(len(agents), -1)])
 
     def branch(self) -> "VariedSchools":
-        """A copy to `step` with other moves, whose fish will meet the same luck."""
+        """A copy to `step` with other moves, whose fish get common random numbers."""
         twin = copy(self)
         twin._guided = deepcopy(self._guided)
         twin._school = twin._guided.schools

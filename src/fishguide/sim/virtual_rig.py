@@ -7,14 +7,15 @@ import cv2
 import numpy as np
 
 from fishguide.arena.camera_map import distort, undistort
+from fishguide.arena.rig import Lens, VirtualView
 from fishguide.arena.screen import ScreenMap
 from fishguide.arena.tank import FISH_LENGTH_MM
-from fishguide.arrays import Image, Points
-from fishguide.settings.rig import Lens, VirtualView
+from fishguide.base.arrays import Image, Points
 from fishguide.sim.camera import NOISE_LEVELS, Camera
 from fishguide.sim.camera_view import FRAME_SIZE_PX, tank_corners_px
+from fishguide.sources.frames import Frame
+from fishguide.sources.source import LiveSource
 from fishguide.stimulus.look import Look
-from fishguide.vision.frames import Frame
 
 _FILL = 0.8
 _GAMMA = 2.2
@@ -24,7 +25,7 @@ _GRID_PX = 8
 _NOISE_OFFSET = 8
 
 
-class VirtualRig:
+class VirtualRig(LiveSource):
     """Its clock is its own and moves with its frames, so no result depends on the machine's load.
 
     `screen` says where the tank truly lies. With `paced`, the clock is held to real time.
@@ -41,7 +42,7 @@ class VirtualRig:
         fish: int = 0,
         paced: bool = False,
     ) -> None:
-        self.size_px, self.fps = size_px, fps
+        self.device, self.size_px, self.fps, self.warnings = "virtual", size_px, fps, []
         self.crossed = True
         """Whether the polariser is turned so that it hides the screen."""
         self._screen, self._view, self._paced = screen, view, paced
@@ -83,7 +84,7 @@ class VirtualRig:
         if self._paced:
             time.sleep(seconds)
 
-    def read(self) -> Frame:
+    def read(self, timeout_s: float = 0) -> Frame:
         index = int(self._now_s * self.fps + 1e-6) + 1
         self.wait(index / self.fps - self._now_s)
         while len(self._shown) > 1 and self._shown[1][0] <= self._now_s:
@@ -93,9 +94,6 @@ class VirtualRig:
         noise = self._noise[start : start + clean.size].reshape(clean.shape)
         frame = cv2.addWeighted(clean, 1, noise, 1, -_NOISE_OFFSET)
         return Frame.from_image(frame, index, self._now_s)
-
-    def close(self) -> None:
-        """There is no device to let go of."""
 
     def _clean(self, screen: Image) -> Image:
         if self._tank:

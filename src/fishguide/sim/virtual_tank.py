@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fishguide.arena.tank import Tank
-from fishguide.arrays import Floats, Image, Points
+from fishguide.base.arrays import Floats, Image, Points
 from fishguide.sim.camera import Camera
 from fishguide.sim.schools import Schools
 from fishguide.sim.traits import Traits

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fishguide.arena.tank import Tank
-from fishguide.arrays import Points
-from fishguide.errors import InputError
+from fishguide.base.arrays import Points
+from fishguide.base.errors import InputError
 from fishguide.stimulus.look import Look
 from fishguide.stimulus.sprite import load_sprite
 from fishguide.stimulus.tetra import ASPECT

@@ -8,8 +8,8 @@ import numpy as np
 import PIL.Image
 import PIL.ImageOps
 
-from fishguide.arrays import Image
-from fishguide.errors import InputError
+from fishguide.base.arrays import Image
+from fishguide.base.errors import InputError
 from fishguide.stimulus.tetra import draw_tetra
 
 MAX_PIXELS = 50_000_000

@@ -10,7 +10,7 @@ from functools import cache
 import cv2
 import numpy as np
 
-from fishguide.arrays import Floats, Image, Points
+from fishguide.base.arrays import Floats, Image, Points
 
 LENGTH_PX = 640
 _TOP, _BOTTOM = -0.205, 0.175

@@ -5,8 +5,9 @@ import warnings
 
 import pygame
 
-from fishguide.errors import InputError
-from fishguide.settings.rig import RigDisplay
+from fishguide.arena.rig import RigDisplay
+from fishguide.base.arrays import Image
+from fishguide.base.errors import InputError
 
 PREVIEW_PX = (1280, 720)
 """The window's size without a rig."""
@@ -98,3 +99,13 @@ class StimulusWindow:
 
     def close(self) -> None:
         pygame.display.quit()
+
+
+def blit_picture(surface: pygame.Surface, picture: Image, area: pygame.Rect) -> None:
+    """Show a BGR picture as large as fits the area."""
+    source = pygame.image.frombuffer(picture.tobytes(), picture.shape[1::-1], "BGR")
+    place = source.get_rect().fit(area)
+    fitted = (
+        source if place.size == source.size else pygame.transform.smoothscale(source, place.size)
+    )
+    surface.blit(fitted, place)

@@ -1,1 +1,1 @@
-"""Frame sources, detectors, the tracker and detector training."""
+"""Detectors, the tracker and their training."""

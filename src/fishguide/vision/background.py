@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from fishguide.arrays import Floats
+from fishguide.arena.detections import Detections
+from fishguide.base.arrays import Floats
+from fishguide.sources.frames import REDUCTIONS, Frame
 from fishguide.vision.blobs import Blob, paint
-from fishguide.vision.detections import Detections
 from fishguide.vision.following import Follower
-from fishguide.vision.frames import REDUCTIONS, Frame
 from fishguide.vision.scene import Comparison, Scene
 from fishguide.vision.survey import survey
 from fishguide.vision.view import MIN_SIDE_PX, View

@@ -6,7 +6,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from fishguide.arrays import Floats, Image, Points
+from fishguide.base.arrays import Floats, Image, Points
 
 MIN_AREA_PX = 4
 _MAX_BLOBS = 2000

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fishguide import __version__
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 from fishguide.vision.offline import ultralytics
 
 ARCHITECTURE: dict[str, Any] = {

@@ -6,18 +6,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
-from fishguide.errors import InputError, suggestion
-from fishguide.files import sha256_of
-from fishguide.vision.background import BackgroundFinder
-from fishguide.vision.detections import Detections
-from fishguide.vision.frames import Frame, UnreadableFrame
-from fishguide.vision.network import SHIPPED, Network
-from fishguide.vision.versions import (
+from fishguide.arena.detections import Detections
+from fishguide.base.built_ins import (
     DETECTOR_VERSIONS,
     MODEL_SUFFIXES,
     YOLO_WEIGHTS_SHA256,
     bare_name,
 )
+from fishguide.base.errors import InputError, suggestion
+from fishguide.base.files import sha256_of
+from fishguide.sources.frames import Frame, UnreadableFrame
+from fishguide.vision.background import BackgroundFinder
+from fishguide.vision.network import SHIPPED, Network
 from fishguide.vision.view import Region, View
 from fishguide.vision.yolo import YoloFinder
 

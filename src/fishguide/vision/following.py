@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from fishguide.arrays import Floats, Integers, Points
+from fishguide.arena.detections import Detections
+from fishguide.base.arrays import Floats, Integers, Points
 from fishguide.vision.blobs import Blob
-from fishguide.vision.detections import Detections
 from fishguide.vision.scene import Body
 from fishguide.vision.splitting import Expected, share_out, split
 from fishguide.vision.tracker import Tracker

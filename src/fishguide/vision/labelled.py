@@ -10,11 +10,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from fishguide.arrays import Floats
-from fishguide.errors import InputError
-from fishguide.files import read_text
-from fishguide.settings.yaml_file import read_yaml
-from fishguide.vision.folder import IMAGE_SUFFIXES, read_picture
+from fishguide.base.arrays import Floats
+from fishguide.base.errors import InputError
+from fishguide.base.files import read_text
+from fishguide.base.yaml_file import read_yaml
+from fishguide.sources.folder import IMAGE_SUFFIXES, read_picture
 from fishguide.vision.network import fish_classes
 
 MAX_FILES = 400_000

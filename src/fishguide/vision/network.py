@@ -11,9 +11,9 @@ from typing import Any
 import cv2
 import numpy as np
 
-from fishguide.arrays import Image
-from fishguide.errors import InputError
-from fishguide.vision.detections import Detections
+from fishguide.arena.detections import Detections
+from fishguide.base.arrays import Image
+from fishguide.base.errors import InputError, check_format
 from fishguide.vision.offline import openvino
 
 SHIPPED = Path(__file__).parent / "data" / "yolo.onnx"
@@ -176,11 +176,7 @@ class Network:
         self.habits: Habits | None = None
         if "fishguide" in metadata:
             own = json.loads(metadata["fishguide"])
-            if own["version"] > FORMAT_VERSION:
-                raise InputError(
-                    f"{self._source}: was written by a newer fishguide (model format "
-                    f"{own['version']}; this one reads {FORMAT_VERSION}). Upgrade fishguide."
-                )
+            check_format(self._source, own["version"], FORMAT_VERSION)
             frame_px = own.get("frame_px")
             self.habits = Habits(
                 float(own["fish_px"]), frame_px and tuple(frame_px), own.get("side_px")

@@ -11,7 +11,7 @@ from types import ModuleType
 
 import cv2
 
-from fishguide.errors import InputError
+from fishguide.base.errors import InputError
 
 
 @cache

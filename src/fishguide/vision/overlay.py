@@ -8,11 +8,11 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from fishguide.arrays import Image
-from fishguide.errors import InputError
-from fishguide.files import replacing
-from fishguide.vision.detections import Detections
-from fishguide.vision.frames import Frame
+from fishguide.arena.detections import Detections
+from fishguide.base.arrays import Image
+from fishguide.base.errors import InputError
+from fishguide.base.files import replacing
+from fishguide.sources.frames import Frame
 
 VIDEO_SUFFIXES = (".mp4", ".mkv", ".mov")
 _COLOURS_BGR = (

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from fishguide.arrays import Image
+from fishguide.base.arrays import Image
 from fishguide.vision.blobs import Blob, find_blobs
 
 DARK, LIGHT, BOTH = -1, 1, 0

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from fishguide.arrays import Floats
-from fishguide.errors import InputError
-from fishguide.tables import read_table
-from fishguide.vision.detections import Detections
+from fishguide.arena.detections import Detections
+from fishguide.base.arrays import Floats
+from fishguide.base.errors import InputError
+from fishguide.base.tables import read_table
 
 
 @dataclass(frozen=True)

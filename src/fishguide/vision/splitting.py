@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from fishguide.arrays import Floats, Points
+from fishguide.base.arrays import Floats, Points
 from fishguide.vision.blobs import Blob
 from fishguide.vision.scene import Body
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fishguide.vision.detections import Detections
-from fishguide.vision.folder import read_picture
-from fishguide.vision.frames import Frame
+from fishguide.arena.detections import Detections
+from fishguide.sources.folder import read_picture
+from fishguide.sources.frames import Frame
 from fishguide.vision.labelled import Labelled
 from fishguide.vision.network import Network
 from fishguide.vision.scores import BoxScore, score_boxes

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from fishguide.arrays import Image
+from fishguide.base.arrays import Image
 from fishguide.vision.blobs import Blob, find_blobs, paint
 from fishguide.vision.scene import BOTH, DARK, LIGHT, Body, Scene, contrast_of, relit
 

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from fishguide.arena.camera_map import CameraMap
-from fishguide.settings.rig import Rig
-from fishguide.vision.detections import Detections
+from fishguide.arena.detections import Detections
+from fishguide.arena.rig import Rig
+from fishguide.sources.frames import Frame, UnreadableFrame
+from fishguide.sources.opening import open_source
 from fishguide.vision.detectors import PRIMING_FRAMES, Detector, make_detector
-from fishguide.vision.frames import Frame, UnreadableFrame
-from fishguide.vision.sources import open_source
 
 _SPARE_CORES = 2
 """For the other nodes of the graph."""

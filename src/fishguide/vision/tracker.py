@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from fishguide.arrays import Floats, Integers, Points
+from fishguide.base.arrays import Floats, Integers, Points
 
 _VELOCITY_S = 0.04
 """Time constant of the velocity's smoothing."""

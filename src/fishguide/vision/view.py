@@ -5,10 +5,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fishguide.arrays import Image
-from fishguide.errors import InputError
-from fishguide.vision.detections import Detections
-from fishguide.vision.frames import Frame
+from fishguide.arena.detections import Detections
+from fishguide.base.arrays import Image
+from fishguide.base.errors import InputError
+from fishguide.sources.frames import Frame
 
 Region: TypeAlias = tuple[float, float, float, float]
 """x0, y0, x1, y1 in pixels of the full frame."""

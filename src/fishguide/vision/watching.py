@@ -3,19 +3,11 @@
 import sys
 from collections.abc import Generator, Iterable
 
-from rich.console import Console
-from rich.progress import Progress, TimeElapsedColumn
-
-from fishguide.vision.detections import Detections
+from fishguide.arena.detections import Detections
+from fishguide.base.progress import progress_bar
+from fishguide.sources.frames import Frame
+from fishguide.sources.source import Source
 from fishguide.vision.detectors import PRIMING_FRAMES, Detector
-from fishguide.vision.frames import Frame
-from fishguide.vision.sources import Source
-
-
-def progress_bar() -> Progress:
-    console = Console(stderr=True)
-    columns = (*Progress.get_default_columns(), TimeElapsedColumn())
-    return Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
 
 
 def warn(warnings: Iterable[str]) -> None:

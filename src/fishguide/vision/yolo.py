@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from fishguide.vision.detections import Detections
-from fishguide.vision.frames import REDUCTIONS, Frame
+from fishguide.arena.detections import Detections
+from fishguide.sources.frames import REDUCTIONS, Frame
 from fishguide.vision.network import Network
 from fishguide.vision.tracker import Tracker
 from fishguide.vision.view import View

@@ -5,7 +5,7 @@ import string
 import cv2
 import numpy as np
 
-from fishguide.arrays import Floats, Image
+from fishguide.base.arrays import Floats, Image
 
 _SIDE_PX = 256
 

@@ -6,7 +6,7 @@ from functools import cache
 import cv2
 import numpy as np
 
-from fishguide.arrays import Floats, Points
+from fishguide.base.arrays import Floats, Points
 from fishguide.stimulus.sprite import scaled
 from fishguide.stimulus.tetra import ASPECT, draw_tetra
 

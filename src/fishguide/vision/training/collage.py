@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from fishguide.arrays import Floats, Image
+from fishguide.base.arrays import Floats, Image
 from fishguide.vision.training.bodies import SPRITE_FISH_PX, Sprite
 from fishguide.vision.training.crops import Example, clip_boxes, degrade, turned_crop
 

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import cv2
 import numpy as np
 
-from fishguide.arrays import Floats, Image
+from fishguide.base.arrays import Floats, Image
 
 Example: TypeAlias = tuple[Image, Floats]
 """A picture and its boxes as x0, y0, x1, y1, where (0, 0) is the picture's top left corner."""

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from fishguide.arrays import Image
-from fishguide.errors import InputError
+from fishguide.base.arrays import Image
+from fishguide.base.errors import InputError
+from fishguide.sources.frames import REDUCTIONS, Frame
 from fishguide.vision.background import working_view
 from fishguide.vision.blobs import Blob, paint
 from fishguide.vision.detectors import PRIMING_FRAMES
-from fishguide.vision.frames import REDUCTIONS, Frame
 from fishguide.vision.scene import Comparison, Scene
 from fishguide.vision.survey import survey
 from fishguide.vision.training.bodies import SPRITE_FISH_PX, SPRITE_SIDE_PX, Sprite

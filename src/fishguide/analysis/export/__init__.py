@@ -1,0 +1,1 @@
+"""One trial as tidy CSV, as tracks and as a video."""

@@ -1,0 +1,139 @@
+"""A video of a trial: over the camera's frames if the bag has them, and else over a drawn tank."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from pathlib import Path
+
+import av
+import cv2
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from fishguide.analysis.report.methods_text import subjects_label
+from fishguide.arena.camera_map import CameraMap
+from fishguide.arena.rig import Rig
+from fishguide.arena.tank import Tank
+from fishguide.base.arrays import Floats, Image
+from fishguide.base.errors import InputError
+from fishguide.base.files import replacing
+from fishguide.guidance import metrics
+from fishguide.recording import decode, topics
+from fishguide.recording.reader import Bag
+from fishguide.recording.trial import STALE_S, Trial
+from fishguide.windows.overlay import Moment, draw_moment
+
+FPS = 15
+MAX_PICTURES = 1_000_000
+
+Progress = Callable[[Sequence[float]], Iterable[float]]
+
+
+class _Newest:
+    """The rows of a table that were the newest at some time."""
+
+    def __init__(self, time_s: pd.Series, values: pd.DataFrame, max_age_s: float) -> None:
+        self._time_s, self._values = time_s.to_numpy(dtype=float), values.to_numpy(dtype=float)
+        self._max_age_s = max_age_s
+
+    def at(self, time_s: float) -> Floats:
+        end = int(np.searchsorted(self._time_s, time_s + 1e-6, side="right"))
+        if not end or time_s - self._time_s[end - 1] > self._max_age_s:
+            return self._values[:0]
+        return self._values[np.searchsorted(self._time_s, self._time_s[end - 1]) : end]
+
+
+class _Moments:
+    def __init__(self, trial: Trial) -> None:
+        self._trial, self._steps = trial, trial.steps.to_dict("records")
+        self._start_s = trial.steps["start_s"].to_numpy()
+        self.step_s = trial.settings.get("step_s") or STALE_S
+        scores = metrics.step_scores(trial.fish_array(), trial.steps["direction"].to_numpy())
+        valid = np.cumsum(~np.isnan(scores))
+        self._running = np.nancumsum(scores) / np.where(valid, valid, np.nan)
+        self._reference = trial.agent_array("reference_x", "reference_y")
+        self._targets = trial.agent_array("target_x", "target_y")
+        self._fish = self._newest(trial.detections, trial.fish, ["x", "y", "id"])
+        agents = trial.agents.assign(heading_rad=0.0)
+        self._agents = self._newest(trial.poses, agents, ["x", "y", "heading_rad"])
+
+    def _newest(
+        self, by_frame: pd.DataFrame | None, by_step: pd.DataFrame, columns: list[str]
+    ) -> _Newest:
+        if by_frame is not None and len(by_frame):
+            gaps = np.diff(by_frame["time_s"].unique())
+            usual = float(np.median(gaps)) if len(gaps) else self.step_s
+            return _Newest(by_frame["time_s"], by_frame[columns], 3 * usual)
+        table = by_step.merge(self._trial.steps[["step", "start_s"]])
+        return _Newest(table["start_s"], table[columns], self.step_s)
+
+    def at(self, time_s: float) -> Moment:
+        row = max(0, int(np.searchsorted(self._start_s, time_s + 1e-6, side="right")) - 1)
+        trial, step = self._trial, self._steps[row]
+        fish, agents = self._fish.at(time_s), self._agents.at(time_s)
+        minutes, seconds = divmod(int(time_s - self._start_s[0]), 60)
+        planned = trial.settings.get("steps") or self._steps[-1]["step"]
+        score = (
+            "no R yet" if math.isnan(self._running[row]) else f"R so far {self._running[row]:z.2f}"
+        )
+        state = {"fresh": "", "late": "   no targets"}.get(step["state"], "   no fish found")
+        lines = [
+            f"{minutes}:{seconds:02}   step {step['step']} of {planned}   "
+            f"{step['target_dir']}ward   {score}{state}",
+            f"{subjects_label(trial.info['subjects'])}: {trial.name}",
+        ]
+        guides = (self._reference[row], self._targets[row])
+        ids = fish[:, 2].astype(int)
+        return Moment(
+            fish[:, :2], agents[:, :2], *guides, ids, agents[:, 2], step["direction"], lines
+        )
+
+
+def _camera_frames(trial: Trial, times: Sequence[float]) -> Iterator[Image | None]:
+    """The newest recorded frame at each time, or None throughout if none was recorded."""
+    with closing(Bag(trial.path).messages([topics.FRAMES])) as messages:
+        stored = (frame for *_, cdr in messages for frame in decode.each(decode.jpeg, [cdr]))
+        picture, coming = None, next(stored, None)
+        for time_s in times:
+            due = coming[1] if coming and picture is None else None
+            while coming and coming[0] - trial.origin_ns <= time_s * 1e9 + 1000:
+                due, coming = coming[1], next(stored, None)
+            if due is not None and len(due):
+                decoded = cv2.imdecode(due, cv2.IMREAD_COLOR)
+                picture = picture if decoded is None else decoded
+            yield picture
+
+
+def _camera_map(trial: Trial, frame: Image) -> CameraMap | None:
+    try:
+        return CameraMap(Rig.model_validate(trial.info["rig"]), (frame.shape[1], frame.shape[0]))
+    except (ValidationError, InputError):
+        return None
+
+
+def write_video(trial: Trial, path: Path, speed: float = 1.0, progress: Progress = iter) -> None:
+    """H.264 in MP4, from step 1 to the end of the last. `trial` needs its frames loaded."""
+    moments = _Moments(trial)
+    first_s, last_s = trial.steps["start_s"].iloc[[0, -1]]
+    count = math.ceil(round((last_s + moments.step_s - first_s) * FPS / speed, 6))
+    if not 0 < count <= MAX_PICTURES:
+        raise InputError(
+            f"{trial.path}: its video would have {count:,} pictures, and the limit is "
+            f"{MAX_PICTURES:,}. Give a higher --speed."
+        )
+    times = (first_s + np.arange(count) * speed / FPS).tolist()
+    camera, tank = None, trial.tank or Tank()
+    with replacing(path) as scratch, scratch.open("wb") as file, av.open(file, "w", "mp4") as video:
+        stream = video.add_stream("h264", FPS, options={"preset": "veryfast", "crf": "23"})
+        frames = _camera_frames(trial, times)
+        for index, (time_s, frame) in enumerate(zip(progress(times), frames, strict=True)):
+            if frame is not None and camera is None:
+                camera = _camera_map(trial, frame)
+            picture = draw_moment(
+                moments.at(time_s), frame, camera.to_camera if camera else None, tank=tank
+            )
+            if not index:
+                stream.height, stream.width = picture.shape[:2]
+            video.mux(stream.encode(av.VideoFrame.from_ndarray(picture, "bgr24")))
+        video.mux(stream.encode())

@@ -1,0 +1,1 @@
+"""The mixed model, its tables, and its power."""

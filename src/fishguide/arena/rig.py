@@ -1,0 +1,135 @@
+"""A rig as plain data: one lab's camera, tank and display."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from fishguide.arena.tank import FISH_LENGTH_MM, Tank
+from fishguide.base.models import Model, Number
+
+USUAL_PX = (1280, 720)
+"""The frame size asked of a camera whose rig file names none."""
+
+Pixels = Annotated[int, Field(ge=16, le=16384)]
+Row = tuple[Number, Number, Number]
+
+
+class Lens(Model):
+    """As in a ROS camera_info file: the camera matrix, and OpenCV's distortion coefficients."""
+
+    matrix: tuple[Row, Row, Row]
+    distortion: tuple[Number, ...]
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if len(self.distortion) not in (4, 5, 8):
+            raise ValueError(f"distortion has {len(self.distortion)} numbers; expected 4, 5 or 8")
+        if min(self.matrix[0][0], self.matrix[1][1]) <= 0:
+            raise ValueError("the matrix needs positive focal lengths")
+        if self.matrix[2] != (0, 0, 1) or self.matrix[1][0]:
+            raise ValueError("the matrix must have the form [fx, s, cx], [0, fy, cy], [0, 0, 1]")
+        return self
+
+
+class RigCamera(Model):
+    """`device` takes the values of the argument `camera`. The size is what the corners refer to."""
+
+    device: str | None = None
+    width_px: Pixels | None = None
+    height_px: Pixels | None = None
+    fps: Annotated[Number, Field(gt=0, le=1000)] | None = None
+    lens: Lens | None = None
+
+    @model_validator(mode="after")
+    def _whole_size(self) -> Self:
+        if (self.width_px is None) != (self.height_px is None):
+            raise ValueError("give both width_px and height_px, or neither")
+        return self
+
+    @property
+    def size_px(self) -> tuple[int, int] | None:
+        return (self.width_px, self.height_px) if self.width_px and self.height_px else None
+
+
+class RigTank(Model):
+    """`corners_px` are two opposite corners of the swimming region, as the camera sees them."""
+
+    width_mm: Annotated[Number, Field(ge=50, le=10_000)] = Tank.width_mm
+    height_mm: Annotated[Number, Field(ge=50, le=10_000)] = Tank.height_mm
+    corners_px: tuple[tuple[Number, Number], tuple[Number, Number]] | None = None
+    fish_length_mm: Annotated[Number, Field(ge=2, le=1000)] = FISH_LENGTH_MM
+
+    @model_validator(mode="after")
+    def _encloses_a_region(self) -> Self:
+        if self.corners_px and np.abs(np.subtract(*self.corners_px)).min() < 16:
+            raise ValueError("corners_px must be opposite corners, at least 16 px apart in x and y")
+        return self
+
+    @property
+    def size(self) -> Tank:
+        return Tank(self.width_mm, self.height_mm)
+
+
+class RigDisplay(Model):
+    """`camera_to_display` is the paper's matrix A, applied to pixels freed of lens distortion."""
+
+    index: Annotated[int, Field(ge=0, le=63)]
+    width_px: Pixels
+    height_px: Pixels
+    refresh_hz: Annotated[Number, Field(ge=10, le=500)] = 60.0
+    camera_to_display: tuple[Row, Row] | None = None
+
+    @model_validator(mode="after")
+    def _invertible(self) -> Self:
+        matrix = self.camera_to_display
+        if matrix and abs(np.linalg.det(np.array(matrix)[:, :2])) < 1e-6:
+            raise ValueError("camera_to_display maps the picture onto a line; calibrate again")
+        return self
+
+
+class VirtualView(Model):
+    """How the virtual rig's camera is mounted, and what else is wrong with it."""
+
+    shift_x_px: Annotated[Number, Field(ge=-2000, le=2000)] = 0.0
+    shift_y_px: Annotated[Number, Field(ge=-2000, le=2000)] = 0.0
+    turn_deg: Annotated[Number, Field(ge=-360, le=360)] = 0.0
+    mirror: bool = False
+    barrel: Annotated[Number, Field(ge=0, le=0.25)] = 0.0
+    delay_ms: Annotated[Number, Field(ge=0, le=5000)] = 50.0
+    leak: Annotated[Number, Field(ge=0, le=1)] = 0.0
+
+
+class Measured(Model):
+    """What calibration found. Levels are the camera's gray levels, from 0 to 255."""
+
+    date: str | None = None
+    spots: int | None = None
+    residual_px: Number | None = None
+    worst_px: Number | None = None
+    lens_from: Literal["none", "spots", "file"] | None = None
+    fps: Number | None = None
+    delay_ms: Number | None = None
+    contrast: dict[str, Number] | None = None
+    leak_level: Number | None = None
+    open_level: Number | None = None
+    crossed_level: Number | None = None
+    virtual: VirtualView | None = None
+    view: str | None = None
+    """A small JPEG in base64 of what the camera saw, by which a moved tank is noticed."""
+
+
+class Rig(Model):
+    """`measured` is what calibration found, and `settings` are this rig's default arguments."""
+
+    camera: RigCamera = Field(default_factory=RigCamera)
+    tank: RigTank = Field(default_factory=RigTank)
+    display: RigDisplay | None = None
+    measured: Measured = Field(default_factory=Measured)
+    settings: dict[str, str | None] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _calibration_is_whole(self) -> Self:
+        if self.display and self.display.camera_to_display and not self.tank.corners_px:
+            raise ValueError("display.camera_to_display needs tank.corners_px")
+        return self

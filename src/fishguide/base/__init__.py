@@ -1,0 +1,1 @@
+"""What every layer uses: errors, array types, text and tables, versions, progress, compiling."""

@@ -1,0 +1,1 @@
+"""Measuring a rig, and checking it later."""

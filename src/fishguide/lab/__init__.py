@@ -1,1 +1,0 @@
-"""A day in the lab: calibration, checks and studies."""

@@ -1,0 +1,1 @@
+"""Cameras, videos and folders of frames, behind one interface."""

@@ -1,0 +1,188 @@
+"""A USB camera that gives its newest frame, and comes back by itself after a fault."""
+
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+
+from fishguide.base.errors import InputError
+from fishguide.sources.frames import Frame, is_whole_jpeg
+from fishguide.sources.source import DEFAULT_FPS, LiveSource
+
+_MJPG = cv2.VideoWriter.fourcc(*"MJPG")
+_FIRST_FRAME_S = 5.0
+_RETRY_S = 0.25
+_RATE_WINDOW_S = 2.0
+_SLOW_SHARE = 0.8
+
+
+def _open_v4l2(device: str) -> Any:
+    if not Path(device).exists():
+        present = ", ".join(sorted(map(str, Path("/dev").glob("video*")))) or "none"
+        raise InputError(
+            f"camera {device} is not connected (cameras present: {present}). "
+            "Plug it in, or name another."
+        )
+    if not os.access(device, os.R_OK | os.W_OK):
+        raise InputError(f"camera {device}: permission denied. Join the group `video`.")
+    return cv2.VideoCapture(device, cv2.CAP_V4L2)
+
+
+class UsbCamera(LiveSource):
+    """A thread drains the driver, so that a slow reader gets the newest frame and no backlog.
+
+    `fps` is the rate that was asked for, and `measured_fps` the one that arrives. A frame's index
+    counts every frame that arrived. `reopenings` counts the recoveries from a fault.
+    `open_capture` takes the device's path, and returns an object like `cv2.VideoCapture`.
+    """
+
+    def __init__(
+        self,
+        device: str | int,
+        size_px: tuple[int, int] | None = (1280, 720),
+        fps: float | None = None,
+        *,
+        hang_s: float = 1.0,
+        open_capture: Callable[[str], Any] = _open_v4l2,
+    ) -> None:
+        self.device = f"/dev/video{device}" if str(device).isdecimal() else str(device)
+        self.fps = fps or DEFAULT_FPS
+        self.warnings = []
+        self.reopenings = 0
+        self._asked_px = size_px
+        self._hang_s = max(hang_s, 3 / self.fps)
+        self._open_capture = open_capture
+        self._changed = threading.Condition()
+        self._newest: Frame | None = None
+        self._count = 0
+        self._first_s = 0.0
+        self._arrivals_s: deque[float] = deque()
+        self._rate_reported = False
+        self._reader: threading.Thread | None = None
+        self._start_reader(self._open())
+        with self._changed:
+            self._changed.wait_for(lambda: self._newest is not None, _FIRST_FRAME_S)
+            first = self._newest
+        if first is None:
+            self.close()
+            raise InputError(
+                f"camera {self.device} opens, but sends no picture. Close other programs that "
+                "use it, or name another device: a camera often has two, and one is silent."
+            )
+        self.size_px = first.size_px
+        if size_px is not None and self.size_px != tuple(size_px):
+            sizes = "gives {}x{}, although {}x{} was asked for".format(*self.size_px, *size_px)
+            self._warn(f"camera {self.device} {sizes}.")
+
+    @property
+    def measured_fps(self) -> float:
+        """Over the last two seconds. 0 while the camera is down."""
+        with self._changed:
+            times_s = self._arrivals_s
+            if len(times_s) < 2 or time.monotonic() - times_s[-1] > self._hang_s:
+                return 0.0
+            return (len(times_s) - 1) / (times_s[-1] - times_s[0])
+
+    def read(self, timeout_s: float) -> Frame | None:
+        """The newest frame that has not been given yet, or None if none comes in time."""
+        with self._changed:
+            if time.monotonic() > self._deadline_s:
+                self._newest = None
+                if self._reader is not None:
+                    self._start_reader(None)
+            self._changed.wait_for(lambda: self._newest is not None, timeout_s)
+            frame, self._newest = self._newest, None
+            return frame
+
+    def close(self) -> None:
+        with self._changed:
+            reader, self._reader = self._reader, None
+        if reader is not None:
+            reader.join(self._hang_s)
+
+    def _open(self) -> Any:
+        capture = self._open_capture(self.device)
+        if not capture.isOpened():
+            capture.release()
+            raise InputError(
+                f"camera {self.device} cannot be opened. Close other programs that use it."
+            )
+        # The format comes first, since it decides which sizes and rates the camera offers.
+        capture.set(cv2.CAP_PROP_FOURCC, _MJPG)
+        if self._asked_px is not None:
+            capture.set(cv2.CAP_PROP_FRAME_WIDTH, self._asked_px[0])
+            capture.set(cv2.CAP_PROP_FRAME_HEIGHT, self._asked_px[1])
+        capture.set(cv2.CAP_PROP_FPS, self.fps)
+        if int(capture.get(cv2.CAP_PROP_FOURCC)) == _MJPG:
+            capture.set(cv2.CAP_PROP_CONVERT_RGB, 0)  # Hands over the JPEG bytes themselves.
+        else:
+            self._warn(f"camera {self.device} does not offer MJPG, so it may be slow.")
+        return capture
+
+    def _start_reader(self, capture: Any) -> None:
+        """A call that hangs in the driver cannot be stopped, so its thread is left to end later."""
+        self._deadline_s = time.monotonic() + _FIRST_FRAME_S
+        self._reader = threading.Thread(target=self._drain, args=(capture,), daemon=True)
+        self._reader.start()
+
+    def _drain(self, capture: Any) -> None:
+        reopened = False
+        while self._reader is threading.current_thread():
+            try:
+                if capture is None:
+                    capture, reopened = self._open(), True
+                ok, data = capture.read()
+            except (InputError, cv2.error):
+                ok = False
+            if ok:
+                reopened &= not self._accept(data, reopened)
+                continue
+            if capture is not None:
+                capture.release()
+            capture = None
+            with self._changed:
+                self._newest = None
+            time.sleep(_RETRY_S)
+        if capture is not None:
+            capture.release()
+
+    def _accept(self, data: np.ndarray, reopened: bool) -> bool:
+        now_s = time.monotonic()
+        content = data.tobytes() if data.ndim == 1 or data.shape[0] == 1 else data
+        if isinstance(content, bytes) and not is_whole_jpeg(content):
+            return False
+        with self._changed:
+            if self._reader is not threading.current_thread():
+                return False
+            if self._count == 0:
+                self._first_s = now_s
+            if reopened:
+                self.reopenings += 1
+                self._arrivals_s.clear()
+                self._warn(f"camera {self.device} stopped sending, and was opened again.")
+            self._newest = Frame(content, self._count, now_s - self._first_s)
+            self._count += 1
+            self._deadline_s = now_s + self._hang_s
+            self._measure_rate(now_s)
+            self._changed.notify_all()
+        return True
+
+    def _measure_rate(self, now_s: float) -> None:
+        self._arrivals_s.append(now_s)
+        if now_s - self._arrivals_s[0] < _RATE_WINDOW_S:
+            return
+        measured = self.measured_fps
+        if measured < _SLOW_SHARE * self.fps and not self._rate_reported:
+            self._rate_reported = True
+            self._warn(
+                f"camera {self.device} delivers {measured:.0f} fps, although {self.fps:g} was "
+                "asked for. Shorten its exposure, or give it a USB port of its own."
+            )
+        while now_s - self._arrivals_s[0] >= _RATE_WINDOW_S:
+            self._arrivals_s.popleft()

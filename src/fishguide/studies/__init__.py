@@ -1,0 +1,1 @@
+"""A study's schedule, its folder and its day."""

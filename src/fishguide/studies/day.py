@@ -1,0 +1,196 @@
+"""Runs what is left of a study's day, or with pace fast of the whole study."""
+
+import signal
+import tempfile
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+from fishguide.base.errors import INTERRUPTED, FishguideError, InputError
+from fishguide.base.terminal import Terminal
+from fishguide.launcher.launches import trial_graph
+from fishguide.launcher.preflight import make_plan
+from fishguide.launcher.supervisor import run_graph
+from fishguide.recording.reader import read_info
+from fishguide.recording.space import RESERVE_BYTES, bag_bytes, free_bytes
+from fishguide.settings.layers import Layers, stack
+from fishguide.settings.study import Study
+from fishguide.studies.animal_record import AnimalRecord
+from fishguide.studies.backdrop import Backdrop
+from fishguide.studies.folder import StudyFolder, ending_of
+from fishguide.studies.schedule import Slot, schedule, trial_arguments
+
+MAX_TRIES = 3
+"""Of one trial in a row, when nobody is there to mend the cause."""
+
+RunTrial = Callable[[str, Mapping[str, Any], Callable[[], None]], int]
+
+
+def check_conditions(study: Study) -> None:
+    """Refuse a policy, image or detector that would fail. No camera or screen is needed."""
+    no_rig = {"camera": "virtual", "rig": "none", "headless": True, "operator": False}
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, condition in study.conditions.items():
+            arguments = study.arguments(name) | no_rig | {"out": scratch, "steps": 1}
+            if leader := condition.yoked_to:
+                _check_same_motion(study, name, leader)
+                arguments["policy"] = study.trial_settings(leader).policy
+            try:
+                make_plan(study.experiment, arguments)
+            except InputError as error:
+                raise InputError(f"condition {name}: {error}") from None
+
+
+def _check_same_motion(study: Study, name: str, leader: str) -> None:
+    own, led = study.trial_settings(name), study.trial_settings(leader)
+    for setting in ("agents", "step_s", "lag_rate_per_s", "steps"):
+        if getattr(own, setting) != getattr(led, setting):
+            raise InputError(
+                f"condition {name}: {setting} differs from that of {leader}, so the motion would "
+                f"not be the same. Leave {setting} out."
+            )
+
+
+def _run_trial(experiment: str, arguments: Mapping[str, Any], idle: Callable[[], None]) -> int:
+    return run_graph(trial_graph(experiment, arguments), idle=idle)
+
+
+class StudyRun:
+    """`given` is as for an AnimalRecord. `answers` is the descriptor that the operator types on."""
+
+    def __init__(
+        self,
+        study: Study,
+        path: Path,
+        given: dict[str, Any] | None = None,
+        answers: int = 0,
+        run_trial: RunTrial = _run_trial,
+    ) -> None:
+        self._study, self._run_trial = study, run_trial
+        self._slots = schedule(study)
+        self._folder = StudyFolder(path)
+        self._backdrop = Backdrop()
+        self._terminal = Terminal(self._backdrop.tend, answers)
+        self._animals = AnimalRecord(study, self._folder, self._terminal, given or {})
+        self._fast = self._layers(self._slots[0]).settings.pace == "fast"
+
+    def left(self) -> list[Slot]:
+        return [slot for slot in self._slots if not self._folder.is_done(slot)]
+
+    def run(self) -> None:
+        """Raises KeyboardInterrupt if the operator stops a trial or a wait."""
+        self._folder.check(self._study)
+        check_conditions(self._study)
+        with self._folder.held(self._study), closing(self._backdrop), ExitStack() as undo:
+            before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            undo.callback(signal.signal, signal.SIGTERM, before)
+            self._accept_finished()
+            left = self.left()
+            today = [slot for slot in left if self._fast or slot.day == left[0].day]
+            if today:
+                self._backdrop.hold(self._layers(today[0]))
+                self._check_rig(today)
+            for earlier, slot in zip([None, *today], today, strict=False):
+                self._prepare(slot, earlier)
+                self._complete(slot)
+            if today and not self._fast:
+                self._animals.take_out()
+
+    def _layers(self, slot: Slot) -> Layers:
+        return stack(self._study.experiment, self._study.arguments(slot.condition))
+
+    def _accept_finished(self) -> None:
+        """A run may have been killed between a trial's end and the move of its bag."""
+        accepted = {
+            event.get("trial") for event in self._folder.events() if event["kind"] == "done"
+        }
+        for slot in self.left():
+            attempts = [] if slot.name in accepted else self._folder.attempts(slot)
+            if attempts and ending_of(attempts[-1])[0] == "complete":
+                self._folder.accept(slot, attempts[-1])
+
+    def _check_rig(self, today: list[Slot]) -> None:
+        """Find what is wrong with the rig now, and not after the acclimation."""
+        first = today[0]
+        arguments = trial_arguments(self._study, first, self._folder.path)
+        out = self._folder.next_attempt(first)
+        plan = make_plan(self._study.experiment, arguments | {"out": str(out)})
+        done = [self._folder.bag(slot) for slot in self._slots if self._folder.is_done(slot)]
+        if done and (before := read_info(done[-1]).get("subjects")) != plan.subjects:
+            raise InputError(
+                f"{self._folder.path}: holds trials of {before} fish, but the next would be of "
+                f"{plan.subjects} fish. Check the rig file and the camera, or give another --out."
+            )
+        needed = len(today) * bag_bytes(plan.settings, plan.rig) + RESERVE_BYTES
+        if plan.live and (free := free_bytes(out)) < needed:
+            raise InputError(
+                f"{self._folder.path}: the disk has {free / 1e6:,.0f} MB free, and today's trials "
+                f"may need {needed / 1e6:,.0f} MB. Make room."
+            )
+        span = "All days" if self._fast else f"Day {first.day} of {self._slots[-1].day}"
+        self._terminal.say(
+            f"{self._study.name}: {len(done)} of {len(self._slots)} trials are done. {span}: "
+            f"{len(today)} to run, on {plan.subjects.upper()} fish."
+        )
+        for warning in plan.warnings:
+            self._terminal.say(f"Warning: {warning}")
+
+    def _prepare(self, slot: Slot, earlier: Slot | None) -> None:
+        """Get the right fish in the tank, before the trial's own background."""
+        if self._fast:
+            return
+        since = next(each for each in self._slots[slot.number - 1 :: -1] if each.new_fish)
+        other_fish = earlier is None or earlier.number < since.number
+        if earlier and other_fish:
+            self._animals.take_out()
+        layers = self._layers(slot)
+        self._backdrop.hold(layers)
+        if other_fish and (earlier or not self._animals.resume(since)):
+            self._animals.put_in(slot, layers.settings.fish)
+
+    def _complete(self, slot: Slot) -> None:
+        """Attempt the trial until it is complete."""
+        heading = f"Trial {slot.number} of {len(self._slots)}: {slot.condition}"
+        failures = 0
+        while True:
+            self._terminal.say(f"\n{heading}, repeat {slot.repeat}.")
+            if not self._fast:
+                self._animals.wait()
+            if self._attempt(slot):
+                return
+            failures += 1
+            if not self._fast:
+                self._terminal.ask("Mend the cause, then press Enter to try again. Ctrl-C leaves.")
+            if failures >= MAX_TRIES and (self._fast or not self._terminal.attended):
+                raise FishguideError(
+                    f"Trial {slot.name} failed {failures} times. Mend the cause, and run the study "
+                    "again: it resumes here."
+                )
+
+    def _attempt(self, slot: Slot) -> bool:
+        folder, out = self._folder, self._folder.next_attempt(slot)
+        arguments = trial_arguments(self._study, slot, folder.path)
+        arguments |= self._animals.arguments(arguments.get("notes", "")) | {"out": str(out)}
+        folder.record("start", trial=slot.name, bag=str(out.relative_to(folder.path)))
+        try:
+            status = self._run_trial(self._study.experiment, arguments, self._backdrop.tend)
+        except FishguideError as error:
+            folder.record("refused", trial=slot.name, text=str(error))
+            if self._fast:
+                raise
+            self._terminal.say(f"fishguide: {error}")
+            return False
+        outcome, text, began = ending_of(out)
+        if began:
+            self._animals.disturbed()
+        if outcome == "complete":
+            folder.accept(slot, out)
+            self._animals.trial_done()
+            self._terminal.say(f"Kept as {folder.bag(slot)}")
+        else:
+            folder.record(outcome, trial=slot.name, text=text)
+            self._terminal.say("This attempt is kept, but does not count. It will be repeated.")
+        if status == INTERRUPTED:
+            raise KeyboardInterrupt
+        return outcome == "complete"

@@ -1,0 +1,135 @@
+import re
+import threading
+import time
+from contextlib import closing
+from unittest.mock import Mock
+
+import cv2
+import numpy as np
+import pytest
+
+from fishguide.arena.rig import VirtualView
+from fishguide.arena.screen import ScreenMap
+from fishguide.base.errors import InputError
+from fishguide.calibration import doctor
+from fishguide.calibration.checks import look_over
+from fishguide.launcher.preflight import make_plan
+from fishguide.launcher.topic_pipe import TopicSink, open_camera
+from fishguide.settings.layers import stack
+from fishguide.settings.rig_file import write_rig
+from fishguide.sim.virtual_rig import VirtualRig
+from fishguide.sources.usb import UsbCamera
+from running import spare_domain
+
+# The virtual camera shows the tank's 389 mm on 1024 px.
+PX_PER_MM = 1024 / 389
+
+
+@pytest.fixture(scope="module")
+def rig(calibrated, tmp_path_factory):
+    return calibrated(tmp_path_factory.mktemp("rig") / "rig.yaml")
+
+
+def camera_for(rig, fps=30, fish=3, **view):
+    screen = ScreenMap.centred((1920, 1080), rig.tank.size)
+    source = VirtualRig(screen, VirtualView(**view), fps=fps, fish=fish)
+    source.see(np.full((1080, 1920), 255, np.uint8))
+    return source
+
+
+def quick(rig, **changes):
+    settings = stack("sim", {}).settings
+    return {
+        each.subject: each for each in look_over(camera_for(rig, **changes), settings, rig, 0.2)
+    }
+
+
+def test_an_untouched_rig_with_fish_in_it_passes(rig):
+    assert [each.level for each in quick(rig, fish=8).values()] == ["ok"] * 3
+
+
+@pytest.mark.parametrize(("mm", "level"), [(1, "ok"), (5, "warn"), (20, "FAIL")])
+def test_a_moved_tank_is_measured(rig, mm, level):
+    shift = {"shift_x_px": 0.8 * mm * PX_PER_MM, "shift_y_px": -0.6 * mm * PX_PER_MM}
+    finding = quick(rig, **shift)["tank"]
+    assert finding.level == level
+    assert level == "ok" or f"by {mm} mm" in finding.text
+
+
+def test_a_turned_or_blind_camera_is_noticed(rig):
+    assert quick(rig, turn_deg=4)["tank"].level == "FAIL"
+    assert quick(rig, shift_x_px=2000)["tank"].level == "warn"
+
+
+def test_a_slow_camera_and_a_turned_polariser_are_noticed(rig):
+    findings = quick(rig, fps=10, leak=0.15)
+    assert "delivers 10 fps, and not 30" in findings["frame rate"].text
+    assert "leak through the polariser" in findings["polariser"].text
+
+
+def test_a_damaged_picture_in_the_rig_file_is_named(rig):
+    damaged = rig.model_copy(update={"measured": rig.measured.model_copy(update={"view": "abc"})})
+    with pytest.raises(InputError, match=r"measured\.view"):
+        quick(damaged)
+
+
+@pytest.mark.parametrize(
+    ("fish", "leak", "fish_line", "polariser"),
+    [(3, 0.0, "3 found", "ok"), (2, 0.02, "2 found", "FAIL"), (5, 0.0, "5 found", "ok")],
+)
+def test_the_doctor_counts_fish_and_finds_a_faint_leak(
+    rig, tmp_path, monkeypatch, off_screen, fish, leak, fish_line, polariser
+):
+    write_rig(rig, tmp_path / "rig.yaml")
+    monkeypatch.setattr(doctor, "_open", lambda *_: camera_for(rig, fish=fish, leak=leak))
+    layers = stack("expA", {"rig": str(tmp_path / "rig.yaml")})
+    findings = {each.subject: each for each in doctor.examine(layers, True, open_camera)}
+    assert findings["fish"].text == f"About {fish_line}, 3 expected."
+    assert findings["fish"].level == ("ok" if fish == 3 else "warn")
+    assert findings["polariser"].level == polariser
+
+
+def test_the_doctor_goes_on_past_a_missing_camera(cli, tmp_path):
+    pytest.importorskip("rclpy")
+    (tmp_path / "rig.yaml").write_text("camera: {device: /dev/video63}\n")
+    lines = cli("doctor", f"rig:={tmp_path / 'rig.yaml'}", status=1).stdout
+    assert "FAIL  camera      camera /dev/video63 is not connected" in lines
+    assert "FAIL  displays" in lines
+    assert "of 120 frames" in lines
+
+
+def test_a_live_trial_is_refused_when_the_tank_has_moved(rig, tmp_path, monkeypatch):
+    pytest.importorskip("rclpy")
+    monkeypatch.setenv("ROS_DOMAIN_ID", spare_domain()["ROS_DOMAIN_ID"])
+    write_rig(rig, tmp_path / "rig.yaml")
+    arguments = {"camera": "topic:/cam/image", "policy": "none", "headless": "true"}
+    arguments |= {"rig": str(tmp_path / "rig.yaml"), "out": str(tmp_path / "bag")}
+    jpeg, done = camera_for(rig, shift_x_px=15 * PX_PER_MM).read().jpeg, threading.Event()
+
+    def drive():
+        with closing(TopicSink("/cam/image")) as sink:
+            while not done.wait(1 / 30):
+                sink.send(jpeg)
+
+    (driver := threading.Thread(target=drive)).start()
+    try:
+        with pytest.raises(InputError, match="has moved by 15 mm"):
+            make_plan("expA", arguments)
+    finally:
+        done.set()
+        driver.join()
+
+
+def test_a_usb_camera_that_accepts_120_fps_and_delivers_10_is_reported(rig):
+    jpeg = np.frombuffer(camera_for(rig).read().jpeg, np.uint8)
+
+    def read():
+        time.sleep(0.1)
+        return True, jpeg
+
+    capture = Mock(read=read, get=lambda _: cv2.VideoWriter.fourcc(*"MJPG"))
+    device = UsbCamera("0", fps=120, open_capture=lambda _: capture)
+    with device as source:
+        rate, place, glow = look_over(source, stack("sim", {"fps": 120}).settings, rig, 0.5)
+    assert re.match(r"The camera delivers (\d|1[0-2]) fps, and not 120", rate.text)
+    assert (rate.level, place.level, glow.level) == ("warn", "ok", "ok")
