@@ -86,7 +86,8 @@ def test_individual_fish_are_imitated_and_the_report_says_so():
     assert "no measurements of the fish" in cautions(posterior, list(found.values()))[0]
     assert found["interaction_range"].estimate is None
     # The paper's own values give an R of about 0.4 under this protocol.
-    imitation = CentroidModel(**posterior.values, **PHYSICAL_AGENT)
+    fitted = {name: value for name, value in posterior.values.items() if name != "noise"}
+    imitation = CentroidModel(**fitted, **PHYSICAL_AGENT)
     own_R = (trial.direction * (2 * school[:, 0, 0] - 1)).mean()
     assert approx(own_R, abs=0.06) == play(load_policy("paper"), imitation, 900, 0, 90, runs=20).R
 

@@ -40,7 +40,7 @@ def test_a_policy_survives_writing_under_an_awkward_name(tmp_path):
         (b"beta: 0.7\n", "not a fishguide policy"),
         (pickle.dumps({"weights": [1]}), "pickle"),
         (safetensors.numpy.save({"a": np.zeros(2)}), "not a fishguide policy"),
-        (GOOD.replace(b'format\\": 1', b'format\\": 2'), "has policy format 2.*Upgrade"),
+        (GOOD.replace(b'format\\": 1', b'format\\": 2'), "format version 2.*Update"),
         (GOOD.replace(b"reactive", b"reacting"), "kind 'reacting'"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

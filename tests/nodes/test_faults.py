@@ -2,6 +2,7 @@
 
 import signal
 import time
+from pathlib import Path
 
 import pytest
 
@@ -43,9 +44,12 @@ def test_a_dead_node_fails_the_run_and_the_bag_is_whole(run, out, node):
     assert len(load_trial(out).steps) >= 3
 
 
-@pytest.mark.parametrize("delay_s", [0.25, 0.45, 1.5, 2.5])
+@pytest.mark.parametrize("delay_s", [0, 0.3, 2])
 def test_an_interrupt_during_the_start_gives_130_and_no_traceback(out, delay_s):
     with start("sim", f"out:={out}") as starting:
+        # From its first imports on. Before them, Python itself is starting.
+        maps = Path(f"/proc/{starting.process.pid}/maps")
+        until(lambda: "pydantic_core" in maps.read_text())
         time.sleep(delay_s)
         starting.process.send_signal(signal.SIGINT)
         assert "died" not in starting.finish(status=130)
@@ -57,6 +61,14 @@ def test_a_killed_recorder_leaves_its_finished_steps(run, out):
     trial = load_trial(out)
     assert len(trial.steps) >= max(3, last - 1)
     assert not trial.complete
+
+
+def test_no_step_begins_while_the_last_is_not_in_the_bag(run, out):
+    run.children["recorder"].suspend()
+    time.sleep(2)
+    run.children["recorder"].kill()
+    last = int(run.finish(status=1).split("after step ")[1].split(".")[0])
+    assert len(load_trial(out).steps) >= last - 1
 
 
 def test_the_nodes_end_when_their_launcher_is_killed(run, out):

@@ -1,5 +1,6 @@
 """Trials on another driver's topic, which stands in for a live camera."""
 
+import re
 import time
 
 import pytest
@@ -26,8 +27,8 @@ def test_a_camera_that_falls_silent_and_comes_back_leaves_a_marked_gap(tmp_path)
         time.sleep(0.5)
         silence.unlink()
         run.finish()
-    for said in ("fishguide/camera ERROR", "fishguide/reference WARN", "fishguide/camera OK"):
-        assert said in monitor.output
+    assert re.search(r"camera OK.*camera ERROR.*camera (OK|WARN)", monitor.output, re.DOTALL)
+    assert re.search(r"reference (WARN|ERROR) No fish", monitor.output)
     assert "log 30 camera The camera delivers no frames." in monitor.output
     trial = load_trial(out)
     states = trial.steps["state"]

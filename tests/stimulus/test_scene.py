@@ -96,15 +96,14 @@ def test_repainting_leaves_no_trail_and_reports_every_change(frames):
         assert ((before == after) | (before == -1)).all()
 
 
-def test_only_a_new_or_invalidated_surface_is_painted_whole():
+def test_only_a_new_surface_is_painted_whole():
     scene, surface = Scene(SCREEN, SINGLE), pygame.Surface(SCREEN.size_px)
 
     def whole(target):
         return target.get_rect() in scene.draw(target, [[0.5, 0.5]], [0])
 
     assert [whole(surface), whole(surface)] == [True, False]
-    scene.invalidate()
-    assert [whole(surface), whole(surface.copy())] == [True, True]
+    assert [whole(surface), whole(surface.copy())] == [False, True]
 
 
 @pytest.mark.parametrize("count", [2, 3, 4])

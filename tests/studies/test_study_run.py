@@ -156,7 +156,7 @@ def test_the_stored_log_is_read_past_a_torn_line_and_a_newer_one_refused(tmp_pat
     events = folder.events()
     assert (events[1]["fish_ids"], events[-1]["text"], len(events)) == ("a, b, c", "魚", 6)
     folder.record("run", version=2)
-    with pytest.raises(InputError, match="newer format"):
+    with pytest.raises(InputError, match="format version 2"):
         folder.events()
 
 

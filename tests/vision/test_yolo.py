@@ -56,7 +56,7 @@ def test_detecting_imports_neither_torch_nor_telemetry():
     script = """
 import sys, numpy
 from fishguide.vision.detectors import make_detector
-from fishguide.vision.frames import Frame
+from fishguide.sources.frames import Frame
 make_detector("yolo", 1).detect(Frame.from_image(numpy.zeros((64, 64), "uint8"), 0, 0.0))
 print(*sys.modules)"""
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()

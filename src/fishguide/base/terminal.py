@@ -7,9 +7,17 @@ import termios
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from typing import IO
 
 _TURN_S = 0.05
 _MAX_LINE_BYTES = 4000
+
+
+def say(text: str = "", end: str = "\n", stream: IO[str] | None = None) -> None:
+    """A terminal that has gone away, or lacks a letter, must not end the work."""
+    encoding = sys.stdout.encoding or "ascii"
+    with suppress(OSError):
+        print(text.encode(encoding, "replace").decode(encoding), end=end, file=stream, flush=True)
 
 
 class Terminal:
@@ -21,19 +29,13 @@ class Terminal:
         self._descriptor = descriptor
         self._typed = b""
 
-    def say(self, text: str = "", end: str = "\n") -> None:
-        """A terminal that has gone away, or lacks a letter, must not end the work."""
-        encoding = sys.stdout.encoding or "ascii"
-        with suppress(OSError):
-            print(text.encode(encoding, "replace").decode(encoding), end=end, flush=True)
-
     def ask(self, question: str) -> str:
         self.forget_keys()
-        self.say(f"{question} ", end="")
+        say(f"{question} ", end="")
         while (answer := self.line(_TURN_S)) is None and self.attended:
             pass
         if not os.isatty(self._descriptor):
-            self.say(answer or "")
+            say(answer or "")
         return answer or ""
 
     def forget_keys(self) -> None:

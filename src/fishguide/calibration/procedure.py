@@ -16,7 +16,7 @@ from fishguide.base.arrays import Image, Points
 from fishguide.base.errors import InputError
 from fishguide.base.files import replacing
 from fishguide.base.models import checked
-from fishguide.base.terminal import Terminal
+from fishguide.base.terminal import Terminal, say
 from fishguide.calibration import light
 from fishguide.calibration.camera import OpenCamera, measure_rate
 from fishguide.calibration.checks import rate_finding
@@ -66,13 +66,13 @@ def calibrate(
                 guide.tend() if guide else pygame.event.pump()
 
             bench.idle = idle
-            rig, overlay = _Calibration(setup, bench, guide, terminal).measure()
+            rig, overlay = _Calibration(setup, bench, guide).measure()
     except InputError as error:
         raise InputError(f"{error} No rig file was changed.") from None
     except KeyboardInterrupt:
-        terminal.say("Given up. No rig file was changed.")
+        say("Given up. No rig file was changed.")
         raise
-    _save(setup, rig, overlay, terminal)
+    _save(setup, rig, overlay)
     return rig
 
 
@@ -91,7 +91,7 @@ def _open(setup: Setup, open_camera: OpenCamera) -> LiveSource:
     )
 
 
-def _save(setup: Setup, rig: Rig, overlay: Image, terminal: Terminal) -> None:
+def _save(setup: Setup, rig: Rig, overlay: Image) -> None:
     out = setup.out.resolve()
     if out.exists():
         with replacing(out.with_name(f"{out.stem}.previous{out.suffix}")) as scratch:
@@ -100,20 +100,16 @@ def _save(setup: Setup, rig: Rig, overlay: Image, terminal: Terminal) -> None:
         scratch.write_bytes(cv2.imencode(".png", overlay)[1].tobytes())
     write_rig(rig, out)
     use = "by themselves" if out == default_rig_path().resolve() else f"with rig:={setup.out}"
-    terminal.say(f"Wrote {out}, which trials use {use}.\nThe overlay is {picture}.")
+    say(f"Wrote {out}, which trials use {use}.\nThe overlay is {picture}.")
     if setup.virtual:
-        terminal.say("This rig is VIRTUAL: its trials are on simulated fish.")
+        say("This rig is VIRTUAL: its trials are on simulated fish.")
 
 
 class _Calibration:
     def __init__(
-        self,
-        setup: Setup,
-        bench: ScreenAndCamera,
-        guide: CalibrationWindow | None,
-        terminal: Terminal,
+        self, setup: Setup, bench: ScreenAndCamera, guide: CalibrationWindow | None
     ) -> None:
-        self._setup, self._bench, self._guide, self._terminal = setup, bench, guide, terminal
+        self._setup, self._bench, self._guide = setup, bench, guide
         self._source = bench.source
         self._lens = setup.lens and resized_lens(*setup.lens, self._source.size_px)
         self._warnings: list[str] = []
@@ -144,7 +140,7 @@ class _Calibration:
             )
             self._guide.confirm(title, lines, overlay)
         else:
-            self._terminal.say("\n".join(lines))
+            say("\n".join(lines))
         return rig, overlay
 
     def _turn_polariser(self, crossed: bool) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pygame
 
 from fishguide.base.arrays import Image, Points
-from fishguide.base.terminal import Terminal
+from fishguide.base.terminal import Terminal, say
 from fishguide.calibration.screen_and_camera import ScreenAndCamera
 from fishguide.stimulus.window import blit_picture
 
@@ -136,7 +136,7 @@ class CalibrationWindow:
         self._events()
         self._terminal.forget_keys()
         pygame.mouse.set_visible(True)
-        self._terminal.say("\n  ".join([title, *lines]))
+        say("\n  ".join([title, *lines]))
 
     def _events(self) -> list[pygame.Event]:
         events = pygame.event.get()

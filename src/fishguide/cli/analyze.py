@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from fishguide.analysis.analyze import Options, analyze
 from fishguide.base.errors import FishguideError
 from fishguide.base.progress import with_progress
 from fishguide.cli import protocol_options as protocol
@@ -47,8 +48,6 @@ def command(
     tank_mm: protocol.TankMm = None,
 ) -> None:
     """Turn bags into tables, figures and a report, with one mixed model for each series."""
-    from fishguide.analysis.analyze import Options, analyze
-
     stated = protocol.stated(
         fish, steps, switch_every, step_s, first, subjects, fps, tank_px, tank_mm
     )

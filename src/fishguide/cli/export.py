@@ -8,9 +8,11 @@ from typing import Annotated
 
 import typer
 
+from fishguide.analysis.export.trial_files import PARTS, export
 from fishguide.base.errors import InputError
 from fishguide.base.progress import with_progress
 from fishguide.cli import protocol_options as protocol
+from fishguide.recording.load import load_trial
 
 
 class Part(StrEnum):
@@ -37,9 +39,6 @@ def command(
     tank_mm: protocol.TankMm = None,
 ) -> None:
     """Write a trial as tidy CSV, as tracks that the `movement` library loads, and as a video."""
-    from fishguide.analysis.export.trial_files import PARTS, export
-    from fishguide.recording.load import load_trial
-
     if math.isnan(speed):
         raise InputError("--speed nan: expected a positive number.")
     stated = protocol.stated(fish, steps, switch_every, step_s, first, subjects, tank_mm=tank_mm)

@@ -9,6 +9,10 @@ import typer
 from fishguide.base.destinations import check_folder
 from fishguide.base.errors import InputError
 from fishguide.base.progress import progress_bar
+from fishguide.fitting import report
+from fishguide.fitting.bags import read_recordings
+from fishguide.fitting.estimate import estimate
+from fishguide.fitting.figure import Comparison, write_comparison
 
 
 def command(
@@ -17,11 +21,6 @@ def command(
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same fit.")] = 0,
 ) -> None:
     """Estimate the centroid model's p, range, lag and step sizes from recorded trials."""
-    from fishguide.fitting import report
-    from fishguide.fitting.bags import read_recordings
-    from fishguide.fitting.estimate import estimate
-    from fishguide.fitting.figure import Comparison, write_comparison
-
     check_folder(out)
     with progress_bar() as bar:
         task = bar.add_task("reading the bags", total=1)

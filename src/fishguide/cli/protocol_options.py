@@ -2,14 +2,12 @@
 
 import math
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from fishguide.base.errors import InputError
-
-if TYPE_CHECKING:
-    from fishguide.recording.trial import Stated
+from fishguide.recording.trial import Stated
 
 
 class Side(StrEnum):
@@ -50,9 +48,7 @@ def stated(
     fps: float | None = None,
     tank_px: str | None = None,
     tank_mm: str | None = None,
-) -> "Stated":
-    from fishguide.recording.trial import Stated
-
+) -> Stated:
     for option, value in (("--step-s", step_s), ("--fps", fps)):
         if value is not None and not math.isfinite(value):
             raise InputError(f"{option} {value}: expected a positive number.")

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from fishguide.base.errors import FishguideError
+from fishguide.recording.recover import recover
 
 
 def command(
@@ -15,8 +16,6 @@ def command(
     ] = None,
 ) -> None:
     """Make a whole, indexed bag from a cut one. The original stays as it is."""
-    from fishguide.recording.recover import recover
-
     recovery = recover(bag, out)
     if recovery.folder is None:
         print(f"{bag} is whole, with {recovery.messages:,} messages. Nothing was written.")

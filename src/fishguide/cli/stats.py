@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from fishguide.analysis.stats.table_analysis import table_statistics
+
 
 def command(
     table: Annotated[
@@ -17,8 +19,6 @@ def command(
     ] = None,
 ) -> None:
     """Fit the paper's mixed model to a table. One with an R for each trial gets a summary."""
-    from fishguide.analysis.stats.table_analysis import table_statistics
-
     statistics = table_statistics(table, out, factor or ())
     for sheet in statistics.sheets:
         print(sheet.plain())

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from fishguide.base.errors import InputError
-from fishguide.base.terminal import Terminal
+from fishguide.base.terminal import say
 from fishguide.cli import study_power
 from fishguide.launcher.launches import parse_arguments
 from fishguide.settings.study import Study, find_study, read_study, with_arguments
@@ -38,7 +38,7 @@ def plan(study: StudyName, arguments: Arguments = None) -> None:
     """Check a study, and print its trials day by day. Nothing is run or written."""
     design, _ = _read(study, arguments)
     check_conditions(design)
-    Terminal().say("\n".join(plan_lines(design)))
+    say("\n".join(plan_lines(design)))
 
 
 @app.command()
@@ -63,7 +63,7 @@ def status(study: StudyName, out: Out = None) -> None:
             f"{folder.path}: holds no study. Name its folder, or start it with `study run`."
         )
     design = read_study(folder.study_file)
-    Terminal().say("\n".join(status_lines(design, folder)))
+    say("\n".join(status_lines(design, folder)))
     if not folder.is_running():
         print(f"\n{_next_step(design, folder)}")
 

@@ -3,7 +3,6 @@
 import gc
 import sys
 import time
-from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any
@@ -75,8 +74,8 @@ def command(
     settings = shared.settings_from(
         Training, fit, assignments, recipe=recipe, steps=steps, seed=seed, **options
     )
-    if settings.reward == "baseline":
-        shared.refuse_unused("on the baseline reward", beta=beta)
+    if settings.reward_beta is None:
+        shared.refuse_unused(f"on the {settings.reward} reward", beta=beta)
     if curve:
         if curve.resolve() == out.resolve():
             raise InputError(f"{curve}: --curve would overwrite the policy. Name another file.")
@@ -139,4 +138,6 @@ def _train_cooperative(out: Path, steps: str | None, seed: int) -> None:
         raise InputError(
             "recipe cooperative needs PyTorch. In the clone, run `pip install '.[train]'`."
         )
-    import_module("fishguide.learning.mappo").train(out, given.steps if steps else None, seed)
+    from fishguide.learning import mappo  # It imports PyTorch.
+
+    mappo.train(out, given.steps if steps else None, seed)

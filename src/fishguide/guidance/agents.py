@@ -5,6 +5,8 @@ import numpy as np
 from fishguide.base.arrays import Floats, Points
 from fishguide.guidance.motion import lag
 
+MAX_AGENTS = 8
+
 
 def start_positions(count: int) -> Points:
     """Midway between the ends, so as to favour neither, and evenly spread in height."""

@@ -13,6 +13,7 @@ REPORT = "/fishguide/report"
 CAUGHT_UP = "/fishguide/caught_up"
 PLAN = "/fishguide/plan"
 TYPES = t.TYPES | {CAUGHT_UP: "sensor_msgs/msg/TimeReference", PLAN: "std_msgs/msg/String"}
+FRAME_SEGMENT_MB = 48
 
 OBSERVED = (t.STEP_FRAME, t.STEP_FISH, t.STEP_AGENTS, t.REFERENCE)
 """What the reference node says of each step."""
@@ -31,6 +32,11 @@ class NodeSpec:
     essential: bool = True
     """Whether the graph ends when this node does."""
     remote: bool = False
+
+    @property
+    def segment_mb(self) -> int:
+        """Its shared memory. Only a node that carries frames has any."""
+        return FRAME_SEGMENT_MB if t.FRAMES in self.publishes else 8 * (t.FRAMES in self.subscribes)
 
 
 @dataclass(frozen=True)

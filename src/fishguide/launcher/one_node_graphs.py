@@ -42,7 +42,7 @@ def replay_graph(arguments: Mapping[str, Any]) -> Graph:
         raise InputError("There is no screen to open a window on. Give headless:=true.")
     settings = settings.model_copy(update={"headless": settings.headless or not screen})
     notice = f"Playing {settings.bag}." if settings.bag else "Listening for a trial."
-    nodes = (NodeSpec("replay", "replay"),)
+    nodes = (NodeSpec("replay", "replay", publishes=(topics.FRAMES,)),)
     return Graph(
         nodes,
         settings,
@@ -72,7 +72,7 @@ def worker_graph(arguments: Mapping[str, Any]) -> Graph:
     if settings.detector:
         check_detector(settings.detector)
     notice = "Waiting for trials with remote_detector:=true. Ctrl-C ends this."
-    nodes = (NodeSpec("worker", "worker"),)
+    nodes = (NodeSpec("worker", "worker", subscribes=(topics.FRAMES,)),)
     return Graph(nodes, settings, "lan", (notice,), exclusive=False, namespace=settings.namespace)
 
 

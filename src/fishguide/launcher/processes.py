@@ -9,14 +9,15 @@ from contextlib import contextmanager
 from pydantic import BaseModel
 
 from fishguide.launcher.distribution import one_distribution
+from fishguide.launcher.graph import NodeSpec
 from fishguide.launcher.transport import lab_settings
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
-def node_command(module: str, ros_words: Sequence[str]) -> list[str]:
-    program = [sys.executable, "-P", "-m", "fishguide.nodes.main"]
-    return [*program, "--ros-args", *ros_words, "--", module]
+def node_command(node: NodeSpec, ros_words: Sequence[str]) -> list[str]:
+    program = [sys.executable, "-P", "-m", "fishguide.nodes.main", str(node.segment_mb)]
+    return [*program, "--ros-args", *ros_words, "--", node.module]
 
 
 def ros_environment(network: str, partner: str = "") -> tuple[dict[str, str], list[str]]:

@@ -5,6 +5,7 @@ from typing import Any, NoReturn
 
 from fishguide.base.errors import InputError, suggestion
 from fishguide.launcher.domains import asked_domain
+from fishguide.launcher.graph import trial_nodes
 from fishguide.launcher.preflight import make_node_plan
 from fishguide.launcher.processes import node_command, node_environment, signals_held
 from fishguide.launcher.ros_arguments import RosArguments
@@ -50,7 +51,7 @@ def become_node(node: str, ros: RosArguments) -> NoReturn:
         print(notice, flush=True)
     names = {"__ns": plan.settings.namespace, "__node": ros.node_name}
     words = [word for key, name in names.items() if name for word in ("-r", f"{key}:={name}")]
-    module = f"camera_{plan.source}" if node == "camera" else node
-    command = node_command(module, [*words, *ros.passed_on])
+    spec = next(each for each in trial_nodes(plan) if node in (each.name, each.module))
+    command = node_command(spec, [*words, *ros.passed_on])
     with signals_held():
         os.execve(command[0], command, environment)

@@ -8,10 +8,10 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
-from typing import IO
+from contextlib import ExitStack, contextmanager
 
 from fishguide.base.errors import INTERRUPTED
+from fishguide.base.terminal import say
 from fishguide.launcher.domains import asked_domain, claim_domain, claim_namespace
 from fishguide.launcher.graph import Graph
 from fishguide.launcher.processes import (
@@ -44,7 +44,7 @@ def run_graph(
                 f"Another run has ROS domain {asked_domain()}. ROS_DOMAIN_ID={domain} here."
             ]
         for notice in (*graph.notices, *notices):
-            _say(notice, sys.stdout)
+            say(notice)
         environment |= {"ROS_DOMAIN_ID": str(domain), "FISHGUIDE_LAUNCHER_PID": str(os.getpid())}
         placed = ["-r", f"__ns:={graph.namespace}"] if graph.namespace else []
         free_dead_segments()
@@ -56,7 +56,7 @@ def run_graph(
             with signals_held():
                 process = processes[node.name] = subprocess.Popen(
                     # The trial node prints what the operator needs, and /rosout has the rest.
-                    node_command(node.module, ["--disable-stdout-logs", *placed, *ros_words]),
+                    node_command(node, ["--disable-stdout-logs", *placed, *ros_words]),
                     env=environment,
                     stdin=subprocess.DEVNULL,
                     # Ctrl-C then reaches this process alone, which passes it on once.
@@ -110,19 +110,16 @@ def _watch(
         for name, code in ended.items():
             del running[name]
             if code < 0:
-                _say(f"fishguide: the {name} node died ({signal.strsignal(-code)}).", sys.stderr)
+                say(
+                    f"fishguide: the {name} node died ({signal.strsignal(-code)}).",
+                    stream=sys.stderr,
+                )
         if deadline is None and (interrupted.is_set() or essential & ended.keys()):
             deadline = time.monotonic() + GRACE_S
             for process in running.values():
                 process.send_signal(signal.SIGINT)
     for name in running:
-        _say(f"fishguide: the {name} node did not end, and was killed.", sys.stderr)
-
-
-def _say(text: str, stream: IO[str]) -> None:
-    """A terminal or a `ros2 launch` that has gone away must not cut the ending short."""
-    with suppress(OSError):
-        print(text, file=stream, flush=True)
+        say(f"fishguide: the {name} node did not end, and was killed.", stream=sys.stderr)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from fishguide.learning.episodes import Episodes
 from fishguide.learning.ppo_kernel import HEAD_BIASES, HEADS, HIDDEN, INPUTS, Records
 from fishguide.learning.settings import Training
 from fishguide.learning.trainer import State, initial_weights
-from fishguide.sim.centroid import beta_or_nan, new_worlds
+from fishguide.sim.centroid import new_worlds
 
 _CACHE_LINE = 64
 _FIXED = {
@@ -41,7 +41,7 @@ class CompiledPPO:
         """The last rollout."""
         for name in set(kernel.LEARNER.fields or ()) & set(Training.model_fields):
             learner[name] = getattr(settings, name)
-        learner["beta"] = beta_or_nan(settings.reward_beta)
+        learner["beta"] = settings.reward_code
         learner["mean_decay"] = learner["square_decay"] = 1
         for name, values in initial_weights(INPUTS, settings, settings.seed).items():
             self._views()[name][...] = values

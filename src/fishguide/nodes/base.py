@@ -3,11 +3,10 @@
 import heapq
 import itertools
 import os
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any, ClassVar
 
@@ -20,6 +19,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from fishguide.base.errors import INTERRUPTED, FishguideError, InputError
+from fishguide.base.terminal import say
 from fishguide.launcher.graph import TYPES
 from fishguide.launcher.transport import check_loopback_only, transports
 from fishguide.nodes.parameters import declare_settings
@@ -39,12 +39,6 @@ def now_ns() -> int:
 def message_type(topic: str) -> Any:
     package, _, name = TYPES[topic].split("/")
     return getattr(import_module(f"{package}.msg"), name)
-
-
-def say(text: str, end: str = "\n") -> None:
-    """Print for the operator. A terminal that has gone away must not end the trial."""
-    with suppress(OSError):
-        os.write(sys.stdout.fileno(), (text + end).encode(errors="replace"))
 
 
 def relative(name: str) -> str:

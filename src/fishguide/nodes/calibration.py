@@ -4,6 +4,7 @@ import os
 import threading
 
 from fishguide.base.errors import INTERRUPTED
+from fishguide.calibration.procedure import calibrate
 from fishguide.calibration.setup import set_up
 from fishguide.launcher.topic_pipe import open_camera
 from fishguide.settings.calibration import CalibrationSettings
@@ -15,16 +16,11 @@ class Calibration:
         self._launcher = int(os.environ["FISHGUIDE_LAUNCHER_PID"])
 
     def run(self, interrupted: threading.Event) -> int:
-        from fishguide.calibration.procedure import (
-            calibrate,  # Too slow an import for every launch.
-        )
+        def should_stop() -> bool:
+            return interrupted.is_set() or os.getppid() != self._launcher
 
         try:
-            calibrate(
-                self._setup,
-                open_camera,
-                lambda: interrupted.is_set() or os.getppid() != self._launcher,
-            )
+            calibrate(self._setup, open_camera, should_stop)
         except KeyboardInterrupt:
             return INTERRUPTED
         return 0

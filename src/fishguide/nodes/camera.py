@@ -14,8 +14,6 @@ from fishguide.recording import topics
 from fishguide.settings.plan import Plan
 from fishguide.sources.frames import Frame, UnreadableFrame
 
-FRAME_SEGMENT_MB = 48
-"""Shared memory for a node that publishes frames."""
 _LATE_NS = 50_000_000
 _LONGEST_SKIP_NS = 250_000_000
 

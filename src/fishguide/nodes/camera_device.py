@@ -1,11 +1,9 @@
 """The camera node on a device, such as a USB camera."""
 
 from fishguide.nodes.base import now_ns
-from fishguide.nodes.camera import FRAME_SEGMENT_MB, LiveCamera
+from fishguide.nodes.camera import LiveCamera
 from fishguide.settings.plan import Plan
 from fishguide.sources.opening import open_device
-
-SEGMENT_MB = FRAME_SEGMENT_MB
 
 
 class DeviceCamera(LiveCamera):

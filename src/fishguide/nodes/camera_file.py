@@ -4,12 +4,10 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 
-from fishguide.nodes.camera import FRAME_SEGMENT_MB, ScriptedCamera
+from fishguide.nodes.camera import ScriptedCamera
 from fishguide.settings.plan import Plan
 from fishguide.sources.frames import Frame
 from fishguide.sources.opening import open_source
-
-SEGMENT_MB = FRAME_SEGMENT_MB
 
 
 class FileCamera(ScriptedCamera):

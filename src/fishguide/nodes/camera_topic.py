@@ -5,12 +5,10 @@ from typing import Any
 from fishguide.base.errors import InputError
 from fishguide.nodes import images
 from fishguide.nodes.base import now_ns
-from fishguide.nodes.camera import FRAME_SEGMENT_MB, LiveCamera
+from fishguide.nodes.camera import LiveCamera
 from fishguide.nodes.drivers import played_subjects, subscribe_to_driver
 from fishguide.recording import values
 from fishguide.settings.plan import Plan
-
-SEGMENT_MB = FRAME_SEGMENT_MB
 
 _PLAUSIBLE_AGE_NS = 500_000_000
 # So many malformed frames before any good one mean that none will come.

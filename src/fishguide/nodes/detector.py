@@ -25,8 +25,6 @@ from fishguide.sources.frames import Frame, UnreadableFrame
 from fishguide.vision.tank_detector import TankDetector
 from fishguide.windows.overlay import Moment, draw_moment
 
-SEGMENT_MB = 8
-
 # Before a live trial: the time that a detector needs to learn the scene, and how long to wait
 # for any fish to show.
 _SETTLE_S = 3.3

@@ -1,13 +1,13 @@
-"""The process of one node: `--ros-args ... -- MODULE`. The launcher tells it the rest."""
+"""The process of one node: `SEGMENT_MB --ros-args ... -- MODULE`. The environment says more."""
 
 import os
 import signal
 import sys
 import threading
-from contextlib import suppress
 from importlib import import_module
 
 from fishguide.base.errors import INTERRUPTED, FishguideError
+from fishguide.base.terminal import say
 from fishguide.launcher.processes import STOP_SIGNALS, handled_signals
 from fishguide.nodes.base import LoopNode, starting_ros
 from fishguide.nodes.leaving import leave
@@ -25,18 +25,13 @@ def main() -> None:
     module = import_module(f"fishguide.nodes.{sys.argv[-1]}")
     try:
         if not interrupted.is_set():
-            config = os.environ["FISHGUIDE_CONFIG"]
-            # A node that carries frames says how much shared memory it needs.
-            size = getattr(module, "SEGMENT_MB", 0)
-            segment_mb = size(config) if callable(size) else size
-            with starting_ros(os.environ["FISHGUIDE_NETWORK"], segment_mb, sys.argv[2:-2]):
-                node = module.create(config)
+            with starting_ros(os.environ["FISHGUIDE_NETWORK"], int(sys.argv[1]), sys.argv[3:-2]):
+                node = module.create(os.environ["FISHGUIDE_CONFIG"])
             status = node.run(interrupted)
         else:
             status = INTERRUPTED
     except FishguideError as error:
-        with suppress(OSError):
-            print(f"fishguide: {error}", file=sys.stderr, flush=True)
+        say(f"fishguide: {error}", stream=sys.stderr)
         status = error.exit_status
     if status == INTERRUPTED and "FISHGUIDE_LAUNCHER_PID" not in os.environ:
         # Ctrl-C is how a node that stands alone is meant to end, and `launch` would call it dead.

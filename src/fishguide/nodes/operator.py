@@ -15,8 +15,6 @@ from fishguide.settings.plan import Plan
 from fishguide.stimulus.window import connected_displays
 from fishguide.windows.operator import PICTURE_PX, OperatorWindow, Request, State
 
-SEGMENT_MB = 4
-
 _FRAMES_PER_S = 12
 
 

@@ -4,7 +4,7 @@ import math
 import sys
 import time
 
-from fishguide.nodes.base import say
+from fishguide.base.terminal import say
 from fishguide.settings.plan import Plan
 
 _BAR = 20

@@ -166,12 +166,5 @@ def _is_no_step(cdr: bytes) -> bool:
     return values.step_of(messages.deserialized(cdr, topics.STEP))[2] != topics.CONTROL
 
 
-def _segment_mb(config: str) -> int:
-    return 4 if Plan.model_validate_json(config).settings.record_frames else 0
-
-
-SEGMENT_MB = _segment_mb
-
-
 def create(config: str) -> Recorder:
     return Recorder(Plan.model_validate_json(config))

@@ -20,8 +20,6 @@ from fishguide.recording.reader import Bag, parse_info, read_info
 from fishguide.recording.writer import BagWriter
 from fishguide.windows.replay import PANE_PX, ReplayWindow
 
-SEGMENT_MB = 48
-
 _DISCOVERY_S = 1.0
 
 

@@ -7,13 +7,11 @@ import numpy as np
 
 from fishguide.arena.detections import Detections
 from fishguide.nodes import images, messages
-from fishguide.nodes.camera import FRAME_SEGMENT_MB, ScriptedCamera
+from fishguide.nodes.camera import ScriptedCamera
 from fishguide.recording import topics, values
 from fishguide.settings.plan import Plan
 from fishguide.sim.virtual_tank import VirtualTank
 from fishguide.sources.frames import Frame
-
-SEGMENT_MB = FRAME_SEGMENT_MB
 
 
 class TankCamera(ScriptedCamera):

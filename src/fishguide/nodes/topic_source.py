@@ -16,11 +16,11 @@ from rclpy.node import Node
 from sensor_msgs.msg import CompressedImage
 
 from fishguide.base.errors import FishguideError, InputError
+from fishguide.launcher.graph import FRAME_SEGMENT_MB
 from fishguide.launcher.topic_pipe import read_packet, write_packet
 from fishguide.launcher.transport import check_loopback_only
 from fishguide.nodes import images
 from fishguide.nodes.base import starting_ros
-from fishguide.nodes.camera import FRAME_SEGMENT_MB
 from fishguide.nodes.drivers import subscribe_to_driver
 from fishguide.nodes.leaving import leave
 

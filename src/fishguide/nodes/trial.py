@@ -41,6 +41,7 @@ class Trial(TrialNode):
         """Whether the pause is the trial's own, for as long as an intruder is there."""
         self._idle: set[str] = set()
         self._said_awaited = ""
+        self.awaited = "the external nodes" if plan.external else ""
         self._early_events: list[dict[str, Any]] = []
         self.listen(topics.STEP_FRAME, self._on_step_state)
         self.listen(topics.REWARD, self._on_reward)

@@ -5,14 +5,13 @@ import threading
 from std_msgs.msg import String
 
 from fishguide.base.errors import INTERRUPTED, FishguideError, InputError
+from fishguide.base.terminal import say
 from fishguide.launcher.graph import PLAN
 from fishguide.launcher.one_node_settings import WorkerSettings
-from fishguide.nodes.base import LATCHED, LoopNode, relative, say
-from fishguide.nodes.detector import SEGMENT_MB, DetectorNode
+from fishguide.nodes.base import LATCHED, LoopNode, relative
+from fishguide.nodes.detector import DetectorNode
 from fishguide.settings.plan import Plan
 from fishguide.vision.detectors import check_detector
-
-__all__ = ["SEGMENT_MB", "create"]
 
 
 class _Listener(LoopNode):

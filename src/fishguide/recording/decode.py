@@ -23,12 +23,12 @@ Value = TypeVar("Value")
 
 
 @cache
-def _typestore() -> Typestore:
+def typestore() -> Typestore:
     return get_typestore(Stores.ROS2_JAZZY)
 
 
 def _message(cdr: bytes, topic: str) -> Any:
-    return _typestore().deserialize_cdr(cdr, topics.TYPES[topic])
+    return typestore().deserialize_cdr(cdr, topics.TYPES[topic])
 
 
 def each(decode: Callable[[bytes], Value], stored: Iterable[bytes]) -> list[Value]:

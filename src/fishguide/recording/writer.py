@@ -4,28 +4,21 @@ import json
 import os
 from collections import Counter
 from collections.abc import Mapping
-from functools import cache
 from pathlib import Path
 from types import TracebackType
 from typing import Any
 
 import yaml
 from mcap.writer import Writer
-from rosbags.typesys import Stores, get_typestore
-from rosbags.typesys.store import Typestore
 
 from fishguide.base.files import replacing
 from fishguide.recording import topics
+from fishguide.recording.decode import typestore
 
 # The folder's name is the user's, and may hold anything; the file's name stays plain.
 _FILE_NAME = "trial_0.mcap"
 # Version 8 is the last whose QoS form Humble reads too.
 _METADATA_VERSION = 8
-
-
-@cache
-def _typestore() -> Typestore:
-    return get_typestore(Stores.ROS2_JAZZY)
 
 
 def _offered_qos(topic: str) -> str:
@@ -87,7 +80,7 @@ class BagWriter:
         return topic in self._channels
 
     def write_text(self, topic: str, time_ns: int, text: str) -> None:
-        store, name = _typestore(), "std_msgs/msg/String"
+        store, name = typestore(), "std_msgs/msg/String"
         self.write(topic, time_ns, bytes(store.serialize_cdr(store.types[name](text), name)))
 
     def flush(self) -> None:
@@ -120,11 +113,11 @@ class BagWriter:
     def _register(self, topic: str) -> int:
         name = self._types[topic]
         if name not in self._schemas:
-            definition, _ = _typestore().generate_msgdef(name, ros_version=2)
+            definition, _ = typestore().generate_msgdef(name, ros_version=2)
             self._schemas[name] = self._mcap.register_schema(name, "ros2msg", definition.encode())
         details = {
             "offered_qos_profiles": _offered_qos(topic),
-            "topic_type_hash": _typestore().hash_rihs01(name),
+            "topic_type_hash": typestore().hash_rihs01(name),
         }
         return self._mcap.register_channel(topic, "cdr", self._schemas[name], details)
 
@@ -143,7 +136,7 @@ class BagWriter:
                     "type": self._types[topic],
                     "serialization_format": "cdr",
                     "offered_qos_profiles": _offered_qos(topic),
-                    "type_description_hash": _typestore().hash_rihs01(self._types[topic]),
+                    "type_description_hash": typestore().hash_rihs01(self._types[topic]),
                 },
                 "message_count": count,
             }

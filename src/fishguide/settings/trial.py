@@ -6,9 +6,8 @@ from pydantic import Field, field_validator
 
 from fishguide.base.built_ins import bare_name
 from fishguide.base.models import Model, Namespace, Number
+from fishguide.guidance.agents import MAX_AGENTS
 from fishguide.stimulus.look import Background, Size
-
-MAX_AGENTS = 8
 
 Text = Annotated[str, Field(max_length=4000)]
 

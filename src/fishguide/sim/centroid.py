@@ -89,11 +89,11 @@ def step(world: World, action: int, direction: int) -> None:
 
 
 @inlined
-def reward(world: World, direction: int, beta: float) -> float:
-    """r_beta, or r_base where `beta` is NaN."""
-    if np.isnan(beta):
-        return _progress(world.school_x, direction)
-    return _composite(_closeness(_distance(world)), _progress(world.agent_x, direction), beta)
+def reward(world: World, direction: int, code: float) -> float:
+    """r_beta or r_base, by a task's `reward_code`. Checkpoints may have NaN for r_base."""
+    if code >= 0:
+        return _composite(_closeness(_distance(world)), _progress(world.agent_x, direction), code)
+    return _progress(world.school_x, direction)
 
 
 @cached(*SOURCES)
@@ -104,12 +104,12 @@ def scatter_all(worlds: Worlds, chosen: NDArray[np.bool_]) -> None:
 
 
 @cached(*SOURCES)
-def step_all(worlds: Worlds, actions: Integers, directions: Integers, beta: float) -> Floats:
+def step_all(worlds: Worlds, actions: Integers, directions: Integers, code: float) -> Floats:
     """Step every world, and give its reward. Actions must lie in 0-7: nothing checks them here."""
     earned = np.empty(len(worlds))
     for index in range(len(worlds)):
         step(worlds[index], actions[index], directions[index])
-        earned[index] = reward(worlds[index], directions[index], beta)
+        earned[index] = reward(worlds[index], directions[index], code)
     return earned
 
 
@@ -127,8 +127,3 @@ def new_worlds(model: CentroidModel, count: int, seed: int | Sequence[int]) -> W
 def positions(worlds: Worlds) -> Points:
     """Shape (n, 2, 2): the school, then the agent."""
     return worlds.view(np.float64).reshape(-1, WORLD.itemsize // 8)[:, :4].copy().reshape(-1, 2, 2)
-
-
-def beta_or_nan(beta: float | None) -> float:
-    """The form in which compiled code takes the choice of reward."""
-    return np.nan if beta is None else float(beta)

@@ -17,7 +17,7 @@ from fishguide.guidance.motion import ACTIONS
 from fishguide.guidance.policy import facing_right
 from fishguide.guidance.protocol import direction_at
 from fishguide.guidance.rewards import progress_reward
-from fishguide.sim.centroid import beta_or_nan, new_worlds, positions, scatter_all, step_all
+from fishguide.sim.centroid import new_worlds, positions, scatter_all, step_all
 from fishguide.sim.centroid_model import CentroidTask
 
 Observations: TypeAlias = NDArray[np.float32]
@@ -52,8 +52,8 @@ class CentroidEnv(gymnasium.Env[Observations, np.int64]):
         return self._observe(), {}
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
-        beta = beta_or_nan(self.task.reward_beta)
-        reward = step_all(self._world, _checked_actions(action, 1), self._direction, beta)[0]
+        actions = _checked_actions(action, 1)
+        reward = step_all(self._world, actions, self._direction, self.task.reward_code)[0]
         info = {"r_base": progress_reward(self._world["school_x"].item(), self._direction.item())}
         self._steps += 1
         self._direction[0] = direction_at(self._steps + 1, self.task.switch_every)
@@ -107,7 +107,7 @@ class CentroidVectorEnv(VectorEnv):
         self._steps_left[chosen] = self.task.episode_steps
 
     def _move(self, actions: Integers) -> Any:
-        return step_all(self.worlds, actions, self.directions, beta_or_nan(self.task.reward_beta))
+        return step_all(self.worlds, actions, self.directions, self.task.reward_code)
 
     def _observe(self, chosen: Flags | slice = slice(None)) -> Observations:
         return positions(self.worlds)[chosen].reshape(-1, 4).astype(np.float32)

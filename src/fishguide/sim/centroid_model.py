@@ -1,6 +1,6 @@
 """The parameters of the paper's simulator, in which the school is one point."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 from pydantic import Field, field_validator
 
@@ -9,6 +9,7 @@ from fishguide.guidance.motion import AgentMotion
 
 TICK_S = 0.1
 """The time step of the forward Euler integration."""
+Reward = Literal["composite", "baseline"]
 
 
 class CentroidModel(Model):
@@ -47,9 +48,7 @@ class CentroidModel(Model):
 class CentroidTask(CentroidModel):
     """The simulator with a reward and episodes."""
 
-    reward: Literal["composite", "baseline"] = Field(
-        default="composite", description="r_beta or r_base."
-    )
+    reward: Reward = Field(default="composite", description="r_beta or r_base.")
     beta: Number = Field(default=0.7, ge=0, le=1, description="Weight of r_school in r_beta.")
     episode_steps: int = Field(
         default=100, ge=1, le=10**9, description="Steps between random starts."
@@ -57,8 +56,13 @@ class CentroidTask(CentroidModel):
 
     @property
     def reward_beta(self) -> float | None:
-        """None stands for the baseline reward."""
+        """None for a reward that has no beta."""
         return self.beta if self.reward == "composite" else None
+
+    @property
+    def reward_code(self) -> float:
+        """The choice as compiled code takes it: beta, or else minus the place in `Reward`."""
+        return float(-get_args(Reward).index(self.reward) or self.beta)
 
 
 PHYSICAL_AGENT = {

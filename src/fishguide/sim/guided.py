@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from fishguide.arena.tank import Tank
 from fishguide.base.arrays import Floats, Integers, Points
 from fishguide.base.errors import InputError
-from fishguide.guidance.agents import Agents, start_positions
+from fishguide.guidance.agents import MAX_AGENTS, Agents, start_positions
 from fishguide.guidance.metrics import guidance, occupancy_pct
 from fishguide.guidance.motion import AgentMotion, next_target
 from fishguide.guidance.policy import Policy
@@ -19,7 +19,6 @@ from fishguide.sim.schools import Schools
 from fishguide.sim.traits import Traits
 from fishguide.stimulus.look import Look
 
-MAX_AGENTS = 8
 MAX_POSITIONS = 100_000_000
 _LONG_AGO_S = -1e9
 _PAPER_PROTOCOL, _PAPER_MOTION, _PAPER_TANK, _FITTED = Protocol(), AgentMotion(), Tank(), Traits()

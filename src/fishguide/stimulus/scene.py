@@ -58,10 +58,6 @@ class Scene:
         self._canvas, self._covered = canvas, [rect for rect in drawn if rect]
         return stale + self._covered
 
-    def invalidate(self) -> None:
-        """Make the next `draw` repaint the whole surface."""
-        self._canvas = None
-
     def _face(self, heading_rad: ArrayLike) -> np.ndarray:
         """An agent that moves straight up or down keeps facing the way it did."""
         forward = np.cos(np.ravel(heading_rad)) * np.sign(self._screen.span_px[0])

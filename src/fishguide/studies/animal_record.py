@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from fishguide.base.terminal import Terminal
+from fishguide.base.terminal import Terminal, say
 from fishguide.settings.study import Study
 from fishguide.settings.trial import TrialSettings
 from fishguide.studies.folder import StudyFolder
@@ -86,7 +86,7 @@ class AnimalRecord:
         if (left_s := self._ready_s - time.monotonic()) <= 0:
             return
         terminal.forget_keys()
-        terminal.say(
+        say(
             f"{self._reason} until {datetime.now() + timedelta(seconds=left_s):%H:%M}; then the "
             "trial starts by itself.\nMeanwhile you can type a temperature, a note, or `start` to "
             "begin at once."
@@ -94,13 +94,13 @@ class AnimalRecord:
         while (left_s := self._ready_s - time.monotonic()) > 0:
             if time.monotonic() > remind_s:
                 remind_s += _REMINDER_S
-                terminal.say(f"{left_s / 60:.0f} min to go.")
+                say(f"{left_s / 60:.0f} min to go.")
             typed = terminal.line(min(left_s, 0.05))
             if typed and typed.lower() == "start":
                 self._note(f"{self._reason} was cut short by {left_s / 60:.1f} min")
                 self._ready_s = 0.0
             elif typed and self._take_temperature(typed):
-                terminal.say(f"Temperature: {self._facts['temperature_c']:g} °C.")
+                say(f"Temperature: {self._facts['temperature_c']:g} °C.")
             elif typed:
                 self._note(typed)
 
@@ -111,7 +111,7 @@ class AnimalRecord:
     def _note(self, text: str) -> None:
         self._notes.append(text)
         self._folder.record("note", text=text)
-        self._terminal.say(f"Noted: {text}")
+        say(f"Noted: {text}")
 
     def _take_temperature(self, typed: str) -> bool:
         kind: Any = TrialSettings.model_fields["temperature_c"].annotation

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fishguide.base.errors import INTERRUPTED, FishguideError, InputError
-from fishguide.base.terminal import Terminal
+from fishguide.base.terminal import Terminal, say
 from fishguide.launcher.launches import trial_graph
 from fishguide.launcher.preflight import make_plan
 from fishguide.launcher.supervisor import run_graph
@@ -129,12 +129,12 @@ class StudyRun:
                 f"may need {needed / 1e6:,.0f} MB. Make room."
             )
         span = "All days" if self._fast else f"Day {first.day} of {self._slots[-1].day}"
-        self._terminal.say(
+        say(
             f"{self._study.name}: {len(done)} of {len(self._slots)} trials are done. {span}: "
             f"{len(today)} to run, on {plan.subjects.upper()} fish."
         )
         for warning in plan.warnings:
-            self._terminal.say(f"Warning: {warning}")
+            say(f"Warning: {warning}")
 
     def _prepare(self, slot: Slot, earlier: Slot | None) -> None:
         """Get the right fish in the tank, before the trial's own background."""
@@ -154,7 +154,7 @@ class StudyRun:
         heading = f"Trial {slot.number} of {len(self._slots)}: {slot.condition}"
         failures = 0
         while True:
-            self._terminal.say(f"\n{heading}, repeat {slot.repeat}.")
+            say(f"\n{heading}, repeat {slot.repeat}.")
             if not self._fast:
                 self._animals.wait()
             if self._attempt(slot):
@@ -179,7 +179,7 @@ class StudyRun:
             folder.record("refused", trial=slot.name, text=str(error))
             if self._fast:
                 raise
-            self._terminal.say(f"fishguide: {error}")
+            say(f"fishguide: {error}")
             return False
         outcome, text, began = ending_of(out)
         if began:
@@ -187,10 +187,10 @@ class StudyRun:
         if outcome == "complete":
             folder.accept(slot, out)
             self._animals.trial_done()
-            self._terminal.say(f"Kept as {folder.bag(slot)}")
+            say(f"Kept as {folder.bag(slot)}")
         else:
             folder.record(outcome, trial=slot.name, text=text)
-            self._terminal.say("This attempt is kept, but does not count. It will be repeated.")
+            say("This attempt is kept, but does not count. It will be repeated.")
         if status == INTERRUPTED:
             raise KeyboardInterrupt
         return outcome == "complete"

@@ -19,7 +19,6 @@ _MEASURES = {
     "ahead_when_far_pct": ("Ahead when far (%)", 1),
     "agent_alignment": ("Alignment", 2),
     "spread_mm": ("Spread (mm)", 1),
-    "polarisation": ("Polarisation", 2),
     "side_bias": ("Side bias", 3),
     "habituation": ("Habituation", 4),
     "bhattacharyya": ("Bhattacharyya distance", 3),
@@ -110,7 +109,7 @@ def condition_sheet(
     """Mean and SD of those `measures` that some condition has."""
     columns = {}
     for measure in measures:
-        heading, decimals = _MEASURES[measure]
+        heading, decimals = _heading(measure)
         means = summary.get(f"{measure}_mean", summary.get(measure))
         if means is not None and means.notna().any():
             sds = summary.get(f"{measure}_sd", [math.nan] * len(summary))
@@ -138,11 +137,11 @@ def trials_sheet(trials: pd.DataFrame, factors: Sequence[str]) -> RoundedTable:
         [
             row["trial"] + ("" if row["complete"] else " (incomplete)"),
             *(row[factor] for factor in factors),
-            *(number(row[measure], _MEASURES[measure][1]) for measure in measures),
+            *(number(row[measure], _heading(measure)[1]) for measure in measures),
         ]
         for row in trials.to_dict("records")
     ]
-    header = ["Trial", *factors, *(_MEASURES[measure][0] for measure in measures)]
+    header = ["Trial", *factors, *(_heading(measure)[0] for measure in measures)]
     return RoundedTable("trials", "Each trial's values.", header, rows, 1 + len(factors))
 
 
@@ -194,3 +193,8 @@ def model_sheets(model: Model) -> list[RoundedTable]:
             names,
         ),
     ]
+
+
+def _heading(measure: str) -> tuple[str, int]:
+    """A column's heading and its decimals."""
+    return _MEASURES.get(measure, (measure.replace("_", " ").capitalize(), 2))
