@@ -11,6 +11,7 @@ from pytest import approx
 from rosbags.highlevel import AnyReader
 
 from fishguide.analysis.analyze import Options, analyze, score
+from fishguide.analysis.cleaning import static_cells
 from fishguide.analysis.report.methods_text import headline, methods
 from fishguide.analysis.results import boxes
 from fishguide.base.errors import InputError
@@ -286,3 +287,7 @@ def test_a_trial_that_failed_before_its_first_step_is_listed(tmp_path):
     assert not outcome.skipped
     assert "failed is incomplete: It failed, before step 1 of 8." in outcome.notices
     assert pd.read_csv(tmp_path / "out/trials.csv")["valid_steps"].tolist() == [8, 8, 0]
+
+
+def test_a_cell_with_exactly_one_percent_of_the_detections_is_static():
+    assert static_cells(np.array([20, 19, 0, 1961])).tolist() == [True, False, False, True]

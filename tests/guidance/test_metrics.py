@@ -128,3 +128,8 @@ def test_what_nodes_use_loads_neither_pandas_nor_matplotlib():
     modules = "fishguide.windows.overlay, fishguide.recording.reader, fishguide.recording.decode"
     code = f"import sys, {modules}; print(sorted({{'pandas', 'matplotlib'}} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_each_area_is_the_30_percent_of_the_tank_at_its_end():
+    fish = np.array([[[x, 0.5] for x in (0.29, 0.31, 0.69, 0.71, 0.72)]])
+    assert metrics.occupancy_pct(fish, np.array([1])) == (40, 20)

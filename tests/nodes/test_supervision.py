@@ -17,7 +17,7 @@ from fishguide.launcher.shared_memory import free_dead_segments
 from fishguide.nodes import images, markers, messages
 from fishguide.nodes.roll_call import RollCall
 from fishguide.nodes.transforms import transforms
-from fishguide.recording import topics, values
+from fishguide.recording import decode, topics, values
 
 SECOND = 10**9
 
@@ -124,3 +124,11 @@ def test_the_recorder_reads_the_stamp_that_was_sent(stamp_ns, count):
 @pytest.mark.parametrize("name", LAUNCHES)
 def test_every_argument_is_explained(name):
     assert all(argument.description for argument in LAUNCHES[name].arguments())
+
+
+def test_a_heading_is_sent_as_a_yaw_and_read_back():
+    sent = messages.poses(np.zeros((2, 2)), 0, np.array([np.pi / 2, -3.0]))
+    turn = sent.poses[0].orientation
+    ahead = Rotation.from_quat([turn.x, turn.y, turn.z, turn.w]).apply([1, 0, 0])
+    assert ahead == pytest.approx([0, 1, 0])
+    assert decode.poses(serialize_message(sent))[1][:, 2] == pytest.approx([np.pi / 2, -3.0])
