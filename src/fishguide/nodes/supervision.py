@@ -79,9 +79,12 @@ class Supervision:
     def _on_request(self, request: Any, response: Any) -> Any:
         try:
             status = json.loads(request.load_namespace)
-            response.success = {"node", "awaited", "played"} <= status.keys()
+            response.success = status.keys() >= self._node.status().keys()
+            if response.success and self.gathering:
+                Plan.model_validate_json(status["plan"])
         except (ValueError, AttributeError):
-            return response
+            # Not a node of this fishguide.
+            response.success = False
         if response.success:
             self.hear(status)
         response.message = self.played
