@@ -1,7 +1,6 @@
 """Trials on another driver's topic, which stands in for a live camera."""
 
 import re
-import time
 
 import pytest
 
@@ -24,11 +23,11 @@ def test_a_camera_that_falls_silent_and_comes_back_leaves_a_marked_gap(tmp_path)
         until(lambda: steps_in(out) >= 3)
         silence.touch()
         run.wait_for("The agents wait")
-        time.sleep(0.5)
+        monitor.wait_for("camera ERROR").wait_for("reference ERROR No fish")
         silence.unlink()
         run.finish()
-    assert re.search(r"camera OK.*camera ERROR.*camera (OK|WARN)", monitor.output, re.DOTALL)
-    assert re.search(r"reference (WARN|ERROR) No fish", monitor.output)
+    # The warning about the driver's clock may keep the camera at WARN.
+    assert re.search(r"camera ERROR.*camera (OK|WARN)", monitor.output, re.DOTALL)
     assert "log 30 camera The camera delivers no frames." in monitor.output
     trial = load_trial(out)
     states = trial.steps["state"]
